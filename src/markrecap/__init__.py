@@ -1,0 +1,43 @@
+"""Fisheries mark-recapture statistics, checked against R, published figures and simulation."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from markrecap.core.errors import ConvergenceError, InputError, NotEstimableError
+from markrecap.core.version import __version__
+
+if TYPE_CHECKING:
+    from markrecap import audit, closed, datasets, rbridge, tagloss
+    from markrecap.catalog import estimators
+    from markrecap.core.many import fit_many
+    from markrecap.core.result import Result
+
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "NotEstimableError",
+    "Result",
+    "__version__",
+    "audit",
+    "closed",
+    "datasets",
+    "estimators",
+    "fit_many",
+    "rbridge",
+    "tagloss",
+]
+
+_HOMES = {"Result": "core.result", "fit_many": "core.many", "estimators": "catalog"}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that a command pays only for the family that it needs.
+    if name in _HOMES:
+        return getattr(import_module(f"markrecap.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"markrecap.{name}")
+    raise AttributeError(f"module 'markrecap' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

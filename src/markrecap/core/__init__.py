@@ -1,0 +1,1 @@
+"""What every family shares: the result, likelihood fitting, intervals and input checks."""

@@ -1,0 +1,168 @@
+"""What makes a function an estimator: checked arguments, and a description that tools can read."""
+
+import inspect
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, wraps
+from typing import Annotated, Any, Literal, ParamSpec, get_args, get_origin
+
+import numpy as np
+
+from markrecap.core.arrays import Data
+from markrecap.core.batch import Batch, Finding, Status, Vectorised
+from markrecap.core.checks import Kind, broken_rules, to_number
+from markrecap.core.errors import (
+    ConvergenceError,
+    InputError,
+    NotEstimableError,
+    choose,
+    refuse_unknown,
+)
+from markrecap.core.result import Result
+
+P = ParamSpec("P")
+
+_ERRORS = {
+    Status.INVALID: InputError,
+    Status.NOT_ESTIMABLE: NotEstimableError,
+    Status.FAILED: ConvergenceError,
+}
+
+
+@dataclass(frozen=True)
+class Argument:
+    name: str
+    annotation: Any
+    default: Any
+    help: str
+
+    @property
+    def required(self) -> bool:
+        return self.default is inspect.Parameter.empty
+
+    @property
+    def kind(self) -> Kind | None:
+        """What sort of number this is, if it is data rather than an option."""
+        return get_args(self.annotation)[1] if get_origin(self.annotation) is Annotated else None
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return get_args(self.annotation) if get_origin(self.annotation) is Literal else ()
+
+    def check_option(self, value: Any) -> None:
+        if self.choices:
+            choose(self.name, value, self.choices)
+        elif self.annotation is bool and not isinstance(value, bool | np.bool_):
+            raise InputError(f"{self.name} must be True or False, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """An entry in the list of estimators."""
+
+    name: str
+    function: Callable[..., Result]
+    example: Mapping[str, Any]
+    vectorised: Vectorised | None
+
+    @property
+    def summary(self) -> str:
+        return (inspect.getdoc(self.function) or "").partition("\n")[0]
+
+    @cached_property
+    def arguments(self) -> dict[str, Argument]:
+        entries = re.findall(
+            r"^(\w+) : (.+(?:\n    .+)*)", inspect.getdoc(self.function) or "", re.M
+        )
+        helps = {name: " ".join(words.split()) for name, words in entries}
+        return {
+            name: Argument(name, parameter.annotation, parameter.default, helps.get(name, ""))
+            for name, parameter in inspect.signature(self.function).parameters.items()
+        }
+
+    def complete(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Check the names and options of a call, and fill in its defaults."""
+        refuse_unknown(given, self.arguments, f"an argument of {self.name}")
+        missing = [n for n, a in self.arguments.items() if a.required and n not in given]
+        if missing:
+            raise InputError(f"{self.name} needs {', '.join(missing)}.")
+        for name, value in given.items():
+            self.arguments[name].check_option(value)
+        return {name: given.get(name, a.default) for name, a in self.arguments.items()}
+
+    def screen(self, data: Data, options: Mapping[str, Any]) -> Iterator[Finding]:
+        """Why any data set cannot be fitted, most basic cause first."""
+        assert self.vectorised is not None
+        for name, values in data.items():
+            kind = self.arguments[name].kind
+            assert kind is not None
+            for rows, rule in broken_rules(values, kind, options.get("fractional", False)):
+                if "whole" in rule:
+                    rule += " (set fractional=True for adjusted or expected counts)"
+                yield Finding(rows, Status.INVALID, f"{name} is {{{name}:.15g}}: {rule}.")
+        yield from self.vectorised.screen(data, options)
+
+
+def estimator(
+    *, example: Mapping[str, Any], vectorised: Vectorised | None = None, parameters: str = ""
+) -> Callable[[Callable[P, Result]], Callable[P, Result]]:
+    """Mark a function as an estimator. It is listed once its family exports it.
+
+    ``parameters`` replaces ``{parameters}`` in the docstring, for help that estimators share.
+    """
+
+    def decorate(function: Callable[P, Result]) -> Callable[P, Result]:
+        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace(
+            "{parameters}", inspect.cleandoc(parameters)
+        )
+        name = f"{function.__module__.split('.')[1]}.{function.__name__}"
+        signature = inspect.signature(function).parameters.values()
+        positional = [p.name for p in signature if p.kind is not p.KEYWORD_ONLY]
+
+        @wraps(function)
+        def call(*args: Any, **kwargs: Any) -> Result:
+            if len(args) > len(positional) or kwargs.keys() & positional[: len(args)]:
+                names = ", ".join(f"{argument}=" for argument in spec.arguments)
+                raise InputError(f"Give each argument of {name} once, by name: {names}")
+            inputs = spec.complete(dict(zip(positional, args, strict=False)) | kwargs)
+            with np.errstate(all="ignore"):
+                result = function(**inputs)  # type: ignore[call-arg]
+            return replace(result, estimator=name, inputs=inputs)
+
+        spec = Estimator(name, call, example, vectorised)
+        call.spec = spec  # type: ignore[attr-defined]
+        return call
+
+    return decorate
+
+
+def spec_of(function: Any) -> Estimator:
+    if not isinstance(getattr(function, "spec", None), Estimator):
+        raise InputError(f"{function!r} is not an estimator; pass one such as mr.closed.chapman.")
+    return function.spec
+
+
+def fit_one(function: Callable[..., Result], inputs: Mapping[str, Any]) -> Result:
+    """Run a vectorised estimator on a batch of one."""
+    spec = spec_of(function)
+    assert spec.vectorised is not None
+    data = {n: np.array([to_number(n, v)]) for n, v in inputs.items() if spec.arguments[n].kind}
+    for finding in spec.screen(data, inputs):
+        _raise_if_fatal(finding, data)
+    return result_of(spec.vectorised.fit(data, inputs), data)
+
+
+def result_of(batch: Batch, data: Data | None = None) -> Result:
+    """A batch of one as a result. Its findings become notes, or an error if there is no fit."""
+    values = (data or {}) | batch.statistics
+    found = [finding for finding in batch.findings if finding.rows[0]]
+    for finding in found:
+        _raise_if_fatal(finding, values)
+    status = max((finding.status for finding in found), default=Status.OK)
+    return Result(batch, tuple(f.message(values, 0) for f in found), status.name.lower())
+
+
+def _raise_if_fatal(finding: Finding, values: Data) -> None:
+    if finding.rows[0] and finding.status in _ERRORS:
+        raise _ERRORS[finding.status](finding.message(values, 0))

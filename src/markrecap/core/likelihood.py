@@ -1,0 +1,125 @@
+"""A likelihood model, written once over a batch of data sets, and its maximum."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from markrecap.core.arrays import Array, Data, Mask, size_of, take
+from markrecap.core.jet import Jet
+from markrecap.core.newton import Optimum, maximize
+
+# Stands for "no upper bound" on abundance, so that every search ends.
+UNBOUNDED = 1e18
+
+
+def stack(values: Sequence[Any], sets: int) -> Array:
+    """One row per parameter, from a mixture of scalars and arrays."""
+    stacked = np.empty((len(values), sets))
+    for row, value in zip(stacked, values, strict=True):
+        row[:] = value
+    return stacked
+
+
+class Likelihood(ABC):
+    """What a model must say about itself. Fitting, covariances and profiles follow from it."""
+
+    names: tuple[str, ...]
+    # Searched on the log scale, where the ridge N * p = constant is straight.
+    logged: frozenset[str] = frozenset()
+
+    @abstractmethod
+    def loglik(self, parameters: Sequence[Any], data: Data) -> Any:
+        """Each data set's log-likelihood, less ``constant``, from arrays or jets."""
+
+    @abstractmethod
+    def start(self, data: Data) -> Sequence[Any]:
+        """A starting value for each parameter, at which the log-likelihood is finite."""
+
+    @abstractmethod
+    def bounds(self, data: Data) -> Sequence[tuple[Any, Any]]:
+        """Each parameter's least and greatest value."""
+
+    def constant(self, data: Data) -> Any:
+        """The terms of the log-likelihood that no parameter enters."""
+        return 0.0
+
+    @property
+    def log_rows(self) -> list[int]:
+        return [row for row, name in enumerate(self.names) if name in self.logged]
+
+    def to_working(self, natural: Array) -> Array:
+        working = natural.copy()
+        working[self.log_rows] = np.log(natural[self.log_rows])
+        return working
+
+    def to_natural(self, working: Array) -> Array:
+        natural = working.copy()
+        natural[self.log_rows] = np.exp(working[self.log_rows])
+        return natural
+
+    def derivatives(self, working: Array, data: Data) -> tuple[Array, Array, Array]:
+        """The log-likelihood with its exact gradient and Hessian, on the working scale."""
+        natural = self.to_natural(working)
+        jet = self.loglik([Jet.variable(row, i) for i, row in enumerate(natural)], data)
+        gradient = np.zeros(working.shape)
+        hessian = np.zeros((len(working), *working.shape))
+        for i, term in jet.gradient.items():
+            gradient[i] = term
+        for (i, j), term in jet.hessian.items():
+            hessian[i, j] = hessian[j, i] = term
+        for i in self.log_rows:
+            gradient[i] *= natural[i]
+            hessian[i] *= natural[i]
+            hessian[:, i] *= natural[i]
+            hessian[i, i] += gradient[i]
+        return jet.value, gradient, hessian
+
+    def doubtful(self, estimates: Array, data: Data) -> Mask:
+        """The fits that may have stopped at a lesser maximum."""
+        return np.zeros(size_of(data), dtype=bool)
+
+    def second_start(self, data: Data) -> Sequence[Any]:
+        return self.start(data)
+
+    def fit(self, data: Data) -> "Maximum":
+        lower, upper = (stack(side, size_of(data)) for side in zip(*self.bounds(data), strict=True))
+        optimum = self._climb(data, self.start(data), lower, upper)
+        rows = np.flatnonzero(self.doubtful(self.to_natural(optimum.point), data))
+        if len(rows):
+            again = take(data, rows)
+            other = self._climb(again, self.second_start(again), lower[:, rows], upper[:, rows])
+            optimum.adopt_better(other, rows)
+        return Maximum(self, data, optimum, lower, upper)
+
+    def _climb(self, data: Data, start: Sequence[Any], lower: Array, upper: Array) -> Optimum:
+        arrays = (np.clip(stack(start, size_of(data)), lower, upper), lower, upper)
+        return maximize(self.derivatives, data, *(self.to_working(array) for array in arrays))
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """A model's fit to each data set, with its natural-scale bounds."""
+
+    model: Likelihood
+    data: Data
+    optimum: Optimum
+    lower: Array
+    upper: Array
+
+    def estimates(self) -> Array:
+        """(set, parameter), on the natural scale."""
+        return np.clip(self.model.to_natural(self.optimum.point), self.lower, self.upper).T
+
+    def covariance(self) -> Array:
+        """(set, parameter, parameter). A parameter on its boundary has no variance: NaN."""
+        rows = self.model.log_rows
+        slope = np.ones_like(self.optimum.point)
+        slope[rows] = np.exp(self.optimum.point[rows])
+        slope[self.optimum.pinned] = np.nan
+        return np.moveaxis(self.optimum.inverse * slope[:, None] * slope[None, :], -1, 0)
+
+    def loglik(self) -> Array:
+        return self.optimum.value + self.model.constant(self.data)

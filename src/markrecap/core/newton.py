@@ -1,0 +1,171 @@
+"""Newton's method within bounds, for many data sets at once.
+
+Arrays here put data sets last, (parameter, set) and (parameter, parameter, set), so that each
+arithmetic step runs over contiguous memory.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markrecap.core.arrays import Array, Data, Mask, take
+
+Derivatives = Callable[[Array, Data], tuple[Array, Array, Array]]
+
+# The squared distance to the maximum, in standard errors, at which a search stops.
+_TOLERANCE = 1e-12
+# A search that can no longer tell its steps apart from rounding error may stop this far away.
+_STALLED_TOLERANCE = 1e-7
+_ROUNDING = 1e-13
+_SINGULAR = 1e-11
+_MAX_STEP = 3.0
+_MAX_ITERATIONS = 300
+
+
+@dataclass
+class Optimum:
+    """Where each search ended."""
+
+    point: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    # The inverse information of the free parameters, with zeros for those pinned.
+    inverse: Array
+    pinned: Mask
+    converged: Mask
+    # False where the surface is flat or saddle-shaped in some free direction.
+    definite: Mask
+
+    def adopt_better(self, other: "Optimum", rows: NDArray[np.intp]) -> None:
+        """Take the results of another search of ``rows``, where it did better."""
+        better = other.converged & ((other.value > self.value[rows]) | ~self.converged[rows])
+        for name, mine in vars(self).items():
+            mine[..., rows[better]] = getattr(other, name)[..., better]
+
+
+def invert_information(information: Array, free: Mask) -> tuple[Array, Mask]:
+    """Invert each matrix over its free parameters; also say which were positive definite.
+
+    The others get the inverse of a nearby definite matrix, which still points uphill.
+    """
+    size = len(information)
+    diagonal = np.arange(size)
+    scale = np.abs(information[diagonal, diagonal])
+    scale = np.where(free, 1 / np.sqrt(np.where(scale > 0, scale, 1.0)), 0.0)
+    outer = scale[:, None] * scale[None, :]
+    scaled = information * outer
+    if not free.all():
+        scaled[outer == 0] = 0.0
+        scaled[diagonal, diagonal] += ~free
+
+    # Gauss-Jordan sweeps: LAPACK's overhead for each small matrix costs several times more.
+    swept = scaled.copy()
+    definite = np.ones(information.shape[-1], dtype=bool)
+    for k in range(size):
+        definite &= swept[k, k] > _SINGULAR
+        pivot = 1 / swept[k, k]
+        column = swept[k] * pivot
+        swept -= column[:, None] * swept[k][None, :]
+        swept[k] = swept[:, k] = column
+        swept[k, k] = -pivot
+    if not definite.all():
+        rough = np.nan_to_num(np.moveaxis(scaled[..., ~definite], -1, 0), posinf=0, neginf=0)
+        values, vectors = np.linalg.eigh(rough)
+        weights = 1 / np.maximum(np.abs(values), 1e-8)
+        swept[..., ~definite] = -np.einsum("bik,bk,bjk->ijb", vectors, weights, vectors)
+    swept *= -outer
+    return swept, definite
+
+
+def _direction(
+    point: Array, gradient: Array, hessian: Array, lower: Array, upper: Array
+) -> tuple[Array, Array, Mask, Mask]:
+    at_lower, at_upper = point <= lower, point >= upper
+    pinned = (at_lower & (gradient <= 0)) | (at_upper & (gradient >= 0))
+    inverse, definite = invert_information(-hessian, ~pinned)
+    step = np.einsum("ijb,jb->ib", inverse, gradient)
+    while (blocked := (at_lower & (step < 0)) | (at_upper & (step > 0))).any():
+        pinned |= blocked
+        rows = blocked.any(axis=0)
+        inverse[..., rows], definite[rows] = invert_information(
+            -hessian[..., rows], ~pinned[:, rows]
+        )
+        step[:, rows] = np.einsum("ijb,jb->ib", inverse[..., rows], gradient[:, rows])
+    return step, inverse, pinned, definite
+
+
+def _shorten(length: Array, point: Array, step: Array, lower: Array, upper: Array) -> Array:
+    """After a failed step: stop at the first bound in the way, or go a third as far."""
+    room = np.where(step > 0, upper - point, lower - point) / step
+    first_bound = np.where(room > 0, room, np.inf).min(axis=0) * (1 + 1e-12)
+    return np.where(first_bound < length * (1 - 1e-9), first_bound, length / 3)
+
+
+def maximize(
+    derivatives: Derivatives, data: Data, start: Array, lower: Array, upper: Array
+) -> Optimum:
+    """Climb from ``start`` to a maximum for each data set. Equal bounds hold a parameter fixed."""
+    size, sets = start.shape
+    found = Optimum(
+        point=np.full((size, sets), np.nan),
+        value=np.full(sets, -np.inf),
+        gradient=np.full((size, sets), np.nan),
+        hessian=np.full((size, size, sets), np.nan),
+        inverse=np.full((size, size, sets), np.nan),
+        pinned=np.zeros((size, sets), dtype=bool),
+        converged=np.zeros(sets, dtype=bool),
+        definite=np.zeros(sets, dtype=bool),
+    )
+    rows: Any = np.arange(sets)
+    point = np.clip(start, lower, upper)
+    value, gradient, hessian = derivatives(point, data)
+    shortened = np.full(sets, np.inf)
+    for iteration in range(_MAX_ITERATIONS + 1):
+        step, inverse, pinned, definite = _direction(point, gradient, hessian, lower, upper)
+        distance = np.einsum("ib,ib->b", gradient, step)
+        length = np.minimum(shortened, np.minimum(1.0, _MAX_STEP / np.abs(step).max(axis=0)))
+        stalled = (shortened * distance < _TOLERANCE) | (iteration == _MAX_ITERATIONS)
+        converged = np.isfinite(value) & (
+            distance < np.where(stalled, _STALLED_TOLERANCE, _TOLERANCE)
+        )
+        done = converged | stalled | ~np.isfinite(value + distance)
+        if done.any():
+            ended = slice(None) if done.all() else np.flatnonzero(done)
+            where = slice(None) if len(rows) == sets and done.all() else rows[ended]
+            # The last Newton step is too small to need checking, and doubles the correct digits.
+            polish = np.where(converged & definite & (distance < _TOLERANCE), step, 0.0)
+            found.point[:, where] = np.clip(point + polish, lower, upper)[:, ended]
+            found.value[where], found.gradient[:, where] = value[ended], gradient[:, ended]
+            found.hessian[..., where] = hessian[..., ended]
+            found.inverse[..., where] = inverse[..., ended]
+            found.pinned[:, where] = pinned[:, ended]
+            found.converged[where], found.definite[where] = converged[ended], definite[ended]
+            going = np.flatnonzero(~done)
+            if not len(going):
+                break
+            data = take(data, going)
+            rows, point, value, gradient, hessian, step, length, lower, upper = (
+                np.take(array, going, axis=-1)
+                for array in (rows, point, value, gradient, hessian, step, length, lower, upper)
+            )
+
+        trial = np.clip(point + length * step, lower, upper)
+        new_value, new_gradient, new_hessian = derivatives(trial, data)
+        better = new_value >= value - _ROUNDING * (1 + np.abs(value))
+        shortened = np.full(len(rows), np.inf)
+        if not better.all():
+            worse = np.flatnonzero(~better)
+            shortened[worse] = _shorten(
+                *(a[..., worse] for a in (length, point, step, lower, upper))
+            )
+            trial[:, worse], new_value[worse] = point[:, worse], value[worse]
+            new_gradient[:, worse], new_hessian[..., worse] = (
+                gradient[:, worse],
+                hessian[..., worse],
+            )
+        point, value, gradient, hessian = trial, new_value, new_gradient, new_hessian
+    return found

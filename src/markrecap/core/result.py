@@ -1,0 +1,172 @@
+"""The one result type."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markrecap.core import text
+from markrecap.core.batch import Batch, Status
+from markrecap.core.errors import choose
+from markrecap.core.plain import to_builtins
+from markrecap.core.version import __version__
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """What every estimator returns. Estimators build it; users only read it.
+
+    Attributes
+    ----------
+    notes : boundary estimates, weak data and broken assumptions, in sentences.
+    status : "ok", "boundary", or "unbounded" when the data set no upper limit.
+    estimator : the estimator's name, such as "closed.chapman".
+    inputs : the arguments of the call, defaults included.
+    """
+
+    _batch: Batch
+    notes: tuple[str, ...] = ()
+    status: str = Status.OK.name.lower()
+    estimator: str = ""
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        return self._batch.title
+
+    @property
+    def params(self) -> "pd.Series[float]":
+        """The estimates, by parameter name."""
+        return pd.Series(self._batch.estimates[0], self._names, name="estimate", copy=True)
+
+    @property
+    def se(self) -> "pd.Series[float]":
+        """Standard errors; NaN where there is none, as for an estimate on its boundary."""
+        return pd.Series(self._batch.se[0], self._names, name="se")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        return pd.DataFrame(self._batch.covariance[0], self._names, self._names, copy=True)
+
+    @property
+    def corr(self) -> pd.DataFrame:
+        se = self._batch.se[0]
+        return self.cov / np.outer(se, se)
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        """Figures that carry no SE: by-products of the estimate, test statistics, P values."""
+        return {name: float(values[0]) for name, values in self._batch.statistics.items()}
+
+    @property
+    def loglik(self) -> float | None:
+        """The maximised log-likelihood; None for an estimator that has no likelihood."""
+        return None if self._batch.loglik is None else float(self._batch.loglik[0])
+
+    @property
+    def n_params(self) -> int | None:
+        """The number of estimable parameters in the likelihood."""
+        return self._batch.n_params
+
+    @property
+    def aic(self) -> float | None:
+        if self.loglik is None or self.n_params is None:
+            return None
+        return 2 * (self.n_params - self.loglik)
+
+    @property
+    def default_interval(self) -> str:
+        return self._batch.default_interval
+
+    @property
+    def interval_methods(self) -> tuple[str, ...]:
+        return tuple(self._batch.methods)
+
+    @property
+    def _names(self) -> list[str]:
+        return list(self._batch.names)
+
+    def conf_int(
+        self,
+        level: float = 0.95,
+        method: str | None = None,
+        *,
+        parameters: str | Sequence[str] | None = None,
+        seed: float | None = None,
+        replicates: float | None = None,
+    ) -> pd.DataFrame:
+        """Confidence limits: a row per parameter, with columns ``lower`` and ``upper``.
+
+        ``method`` is one of ``interval_methods`` ("wald" means "normal"). ``seed`` (default 0)
+        and ``replicates`` (default 10,000) apply to resampling methods.
+        """
+        wanted = [parameters] if isinstance(parameters, str) else parameters
+        names = self._names if wanted is None else list(wanted)
+        rows = [self._names.index(choose("the parameter", name, self._names)) for name in names]
+        limits = [self._batch.limits(row, level, method, seed, replicates)[0] for row in rows]
+        return pd.DataFrame(limits, index=names, columns=["lower", "upper"])
+
+    def tidy(
+        self, level: float = 0.95, method: str | None = None, **resampling: Any
+    ) -> pd.DataFrame:
+        """A row per parameter: parameter, estimate, se, lower, upper, level and method."""
+        frame = pd.concat(
+            [self.params, self.se, self.conf_int(level, method, **resampling)], axis=1
+        )
+        frame = frame.assign(level=level, method=self._batch.method_name(method))
+        return frame.rename_axis("parameter").reset_index()
+
+    def to_dict(
+        self, level: float = 0.95, method: str | None = None, **resampling: Any
+    ) -> dict[str, Any]:
+        """The whole result in Python's built-in types."""
+        limits = self.conf_int(level, method, **resampling)
+        interval = {"level": level, "method": self._batch.method_name(method), **resampling}
+        return to_builtins(
+            {
+                "format": FORMAT_VERSION,
+                "markrecap": __version__,
+                "estimator": self.estimator,
+                "title": self.title,
+                "inputs": self.inputs,
+                "status": self.status,
+                "params": self.params.to_dict(),
+                "se": self.se.to_dict(),
+                "cov": self.cov.to_dict(),
+                "conf_int": {**interval, **limits.to_dict()},
+                "statistics": self.statistics,
+                "loglik": self.loglik,
+                "n_params": self.n_params,
+                "aic": self.aic,
+                "notes": self.notes,
+            }
+        )
+
+    def summary(self, level: float = 0.95, method: str | None = None, **resampling: Any) -> str:
+        """What ``print`` shows, with a choice of interval."""
+        frame = self.tidy(level, method, **resampling)
+        numbers = frame[["estimate", "se", "lower", "upper"]].to_numpy()
+        rows = [
+            [name, *map(text.number, row)]
+            for name, row in zip(frame["parameter"], numbers, strict=True)
+        ]
+        lines = [self.title, ""]
+        if rows:
+            lines += text.table([["", "estimate", "SE", "lower", "upper"], *rows])
+            lines += ["", f"Interval: {100 * level:g}% {self._batch.method_name(method)}"]
+        if self.loglik is not None:
+            lines.append(
+                f"Log-likelihood {self.loglik:.3f}, {self.n_params} parameters, AIC {self.aic:.3f}"
+            )
+        if self.statistics:
+            shown = (f"{name}={text.number(value)}" for name, value in self.statistics.items())
+            lines.append(text.paragraph(", ".join(shown)))
+        lines += [text.paragraph(f"Note: {note}") for note in self.notes]
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.summary()
