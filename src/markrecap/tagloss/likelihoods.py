@@ -1,0 +1,190 @@
+"""Maximum-likelihood estimates of abundance and tag loss together."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from markrecap.core.arrays import Array, Data
+from markrecap.core.batch import Batch, Finding, Status, Vectorised, likelihood_batch
+from markrecap.core.checks import Count
+from markrecap.core.estimator import estimator, fit_one
+from markrecap.core.result import Result
+from markrecap.tagloss import models, study
+from markrecap.tagloss.study import SecondMark
+
+_PARAMETERS = (
+    study.TAGGING_HELP
+    + study.DOUBLES_HELP
+    + study.UNSURE_HELP
+    + "\n    equal_capture : use one capture probability, p, for both samples."
+    + study.FRACTIONAL_HELP
+)
+
+
+def _screen(
+    kind: type[models.TagLossModel], counts: Data, options: Mapping[str, Any]
+) -> Iterator[Finding]:
+    if kind is models.BinomialHypergeometric:
+        yield from study.screen_for_kept_pairs(counts, options)
+        return
+    yield from study.screen_study(counts, options)
+    if options["second_mark"] == "identical":
+        # The single-tagged fish may still hold the loss rate below 1.
+        loss = models.conditional_loss(study.with_totals(counts), "identical")
+        yield study.total_loss((counts["seen_both"] == 0) & (loss > 1 - 1e-7))
+
+
+def _cautions(model: models.TagLossModel, data: Data, estimates: Array) -> Iterator[Finding]:
+    """Where a published model is known to mislead."""
+    abundance, loss = estimates[:, 0], estimates[:, 1]
+    if isinstance(model, models.FullLikelihood):
+        yield Finding(
+            data["examined"] > 0.15 * abundance,
+            Status.OK,
+            "This model overstates the SE when a large share of the fish is examined, as here. "
+            "tagloss.exact_likelihood does not.",
+        )
+    if isinstance(model, models.BinomialHypergeometric):
+        yield Finding(
+            (data["double_tagged"] * loss**2 > 0.01 * data["marked"] * (1 - loss))
+            & (model.second_mark == "identical"),
+            Status.OK,
+            "This model assumes that no fish lost both tags, which at this loss rate inflates the "
+            "estimate by over 1%. tagloss.exact_likelihood allows for it.",
+        )
+        yield Finding(
+            np.full(len(loss), model.equal_capture),
+            Status.OK,
+            "equal_capture changes nothing: this model conditions on both sample sizes.",
+        )
+
+
+def _fit(kind: type[models.TagLossModel], counts: Data, options: Mapping[str, Any]) -> Batch:
+    data, model = study.with_totals(counts), kind(options["second_mark"], options["equal_capture"])
+    fit = model.fit(data)
+    estimates, seen = fit.estimates(), study.fish_seen(data, model.second_mark)
+    at_fish_seen = Finding(
+        estimates[:, 0] <= seen * (1 + 1e-12),
+        Status.BOUNDARY,
+        "The estimate is no more than the number of fish seen, so its SE is missing or "
+        "unreliable: rely on the profile interval.",
+    )
+    return likelihood_batch(
+        model.title,
+        fit,
+        ranges=((seen, np.inf), *[(0, 1)] * len(model.names[1:])),
+        findings=(
+            *study.loss_findings(data, estimates[:, 1]),
+            at_fish_seen,
+            *_cautions(model, data, estimates),
+        ),
+    )
+
+
+def _likelihood(kind: type[models.TagLossModel]) -> dict[str, Any]:
+    vectorised = Vectorised(partial(_screen, kind), partial(_fit, kind))
+    return {"example": study.METOLIUS, "parameters": _PARAMETERS, "vectorised": vectorised}
+
+
+@estimator(**_likelihood(models.ExactLikelihood))
+def exact_likelihood(
+    *,
+    single_tagged: Count,
+    double_tagged: Count,
+    examined: Count,
+    seen_single: Count,
+    seen_one_of_two: Count,
+    seen_both: Count,
+    seen_unsure: Count = 0,
+    second_mark: SecondMark = "identical",
+    equal_capture: bool = False,
+    fractional: bool = False,
+) -> Result:
+    """Abundance and tag loss by the exact likelihood. This is the recommended estimator.
+
+    Given the numbers tagged, each group's visible outcomes are multinomial, and the count seen
+    untagged is a sum of three binomials: fish never tagged, and those of each group that lost
+    every tag. Its SE stays right when many fish are caught. Estimates N, tag_loss and p2.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> from markrecap import datasets
+    >>> fit = exact_likelihood(**datasets.metolius())
+    >>> round(fit.params["N"]), round(fit.se["N"])
+    (102668, 8745)
+    """
+    return fit_one(exact_likelihood, locals())
+
+
+@estimator(**_likelihood(models.FullLikelihood))
+def full_likelihood(
+    *,
+    single_tagged: Count,
+    double_tagged: Count,
+    examined: Count,
+    seen_single: Count,
+    seen_one_of_two: Count,
+    seen_both: Count,
+    seen_unsure: Count = 0,
+    second_mark: SecondMark = "identical",
+    equal_capture: bool = False,
+    fractional: bool = False,
+) -> Result:
+    """Abundance and tag loss by the full likelihood of Hyun, Reynolds and Galbreath (2012).
+
+    A binomial for the number tagged, times a multinomial for the second sample. Treating the two
+    as independent overstates the SE when many fish are caught. Estimates N, tag_loss, p1 and p2.
+    The nearest R call is ``Petersen::LP_TL_fit(data, dt_type = "notD", p_model = ~1)``.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> from markrecap import datasets
+    >>> fit = full_likelihood(**datasets.metolius())
+    >>> round(fit.params["N"]), round(fit.se["N"])
+    (102972, 9103)
+    """
+    return fit_one(full_likelihood, locals())
+
+
+@estimator(**_likelihood(models.BinomialHypergeometric))
+def binomial_hypergeometric(
+    *,
+    single_tagged: Count,
+    double_tagged: Count,
+    examined: Count,
+    seen_single: Count,
+    seen_one_of_two: Count,
+    seen_both: Count,
+    seen_unsure: Count = 0,
+    second_mark: SecondMark = "identical",
+    equal_capture: bool = False,
+    fractional: bool = False,
+) -> Result:
+    """Abundance and tag loss by the likelihood of Galbreath and Hyun (2008).
+
+    A binomial for the tags left on double-tagged fish, times a hypergeometric for the recaptures
+    from single_tagged (1 - tag_loss) + double_tagged marks. It assumes that no fish loses both
+    tags, so it overestimates when loss is high. Estimates N and tag_loss.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> from markrecap import datasets
+    >>> fit = binomial_hypergeometric(**datasets.metolius())
+    >>> round(fit.params["N"]), round(fit.se["N"])
+    (106625, 8364)
+    """
+    return fit_one(binomial_hypergeometric, locals())
