@@ -1,0 +1,21 @@
+"""Regenerate the recorded R output: ``python -m markrecap.audit.record [SCRIPT.R ...]``."""
+
+import sys
+
+from markrecap.audit.running import validate_with
+from markrecap.io.files import write_whole
+from markrecap.rbridge import sources
+
+
+def record(only: list[str]) -> None:
+    session = sources.Live()
+    validate_with(session)
+    for script in sources.reference_scripts():
+        if script.name in only or not only:
+            sources.record_path(script).parent.mkdir(exist_ok=True)
+            write_whole(sources.record_path(script), session.record_text(script))
+            print(f"{script.name}: {len(session.answers[script])} answers")
+
+
+if __name__ == "__main__":
+    record(sys.argv[1:])

@@ -1,0 +1,144 @@
+"""The outcome of an audit or a validation."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from markrecap.audit.verdicts import Verdict
+from markrecap.core import text
+from markrecap.core.version import __version__
+from markrecap.rbridge.compare import Comparison
+
+FORMAT_VERSION = 1
+
+
+class Section(NamedTuple):
+    source: str
+    verdicts: tuple[Verdict, ...]
+
+
+class Check(NamedTuple):
+    group: str
+    name: str
+    # Why it failed; empty if it passed.
+    problem: str
+    detail: str = ""
+    skipped: bool = False
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """Verdicts on published figures, and any checks against R. Print it to read it."""
+
+    _sections: tuple[Section, ...]
+    _comparisons: tuple[Comparison, ...] = ()
+    _set_up: tuple[Check, ...] = ()
+    _r: str = ""
+    _r_live: bool = False
+
+    @property
+    def passed(self) -> bool:
+        """False if a figure differs without a recorded reason, or any check failed."""
+        return not any(check.problem for check in self._checks())
+
+    def tidy(self) -> pd.DataFrame:
+        """A row for each published figure."""
+        return pd.DataFrame(self._figures())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT_VERSION,
+            "markrecap": __version__,
+            "passed": self.passed,
+            "r": {"live": self._r_live, "description": self._r} if self._r else None,
+            "figures": self._figures(),
+            "cross_checks": [comparison._outline() for comparison in self._comparisons],
+            "set_up": [
+                {"name": check.name, "passed": not check.problem, "problem": check.problem}
+                for check in self._set_up
+            ],
+        }
+
+    def _figures(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "source": section.source,
+                "analysis": verdict.analysis,
+                "figure": verdict.claim.figure,
+                "published": verdict.claim.published.text,
+                "computed": verdict.computed,
+                "r": verdict.r,
+                "verdict": verdict.outcome,
+                "explanation": verdict.explanation,
+                "passed": not verdict.problem,
+                "problem": verdict.problem,
+            }
+            for section in self._sections
+            for verdict in section.verdicts
+        ]
+
+    def _checks(self) -> Iterator[Check]:
+        for source, verdicts in self._sections:
+            for verdict in verdicts:
+                name = f"{verdict.analysis}: {verdict.claim.figure}"
+                detail = f"{verdict.outcome}. {verdict.explanation}".strip()
+                skipped = verdict.outcome == "not checkable" and not verdict.problem
+                yield Check(source, name, verdict.problem, detail, skipped)
+        for comparison in self._comparisons:
+            yield Check("Cross-checks with R", comparison.name, comparison._problem())
+        yield from self._set_up
+
+    def __repr__(self) -> str:
+        blocks = [self._section_text(section) for section in self._sections]
+        if self._comparisons:
+            blocks.append(self._comparison_text())
+        return "\n\n".join([*blocks, self._closing_text()])
+
+    def _section_text(self, section: Section) -> str:
+        rows = [["", "published", "computed", "R", "verdict"], *map(_row, section.verdicts)]
+        if not self._r:
+            rows = [row[:3] + row[4:] for row in rows]
+        header, *body = text.table(rows, left=(0, len(rows[0]) - 1))
+        lines = [section.source, "=" * min(len(section.source), text.WIDTH), header]
+        numbered = zip(section.verdicts, body, strict=True)
+        for analysis, group in groupby(numbered, key=lambda pair: pair[0].analysis):
+            lines.append(analysis)
+            for verdict, line in group:
+                lines.append(line)
+                if verdict.explanation:
+                    lines.append(text.paragraph(verdict.explanation, indent=6, hang=0))
+        return "\n".join(lines)
+
+    def _comparison_text(self) -> str:
+        rows = [["", "fits", "worst", "allowed", ""]]
+        for comparison in self._comparisons:
+            worst = comparison._worst()
+            sizes = [f"{worst.difference:.0e}", f"{worst.tolerance:.0e}"] if worst else ["-", "-"]
+            outcome = "agrees" if comparison.passed else "FAILED"
+            rows.append([comparison.name, str(comparison.fits), *sizes, outcome])
+        title = "Cross-checks with R (relative differences)"
+        return "\n".join([title, "=" * len(title), *text.table(rows, left=(0, 4))])
+
+    def _closing_text(self) -> str:
+        tally = Counter(v.outcome for section in self._sections for v in section.verdicts)
+        counts = ", ".join(f"{count} {outcome}" for outcome, count in tally.most_common())
+        lines = [f"Published figures: {counts}."]
+        if self._r:
+            lines.append(text.paragraph(f"R column and cross-checks: {self._r}"))
+        checks = list(self._checks())
+        failed = [check for check in checks if check.problem]
+        lines += [text.paragraph(f"FAILED {check.name}: {check.problem}") for check in failed]
+        unchecked = sum(check.skipped for check in checks)
+        totals = f"{len(checks) - len(failed) - unchecked} passed, {len(failed)} failed"
+        return "\n".join([*lines, totals + (f", {unchecked} not checkable" if unchecked else "")])
+
+
+def _row(verdict: Verdict) -> list[str]:
+    published = verdict.claim.published
+    mark = " (FAILED)" if verdict.problem else " (known)" if verdict.outcome == "differs" else ""
+    values = (published.show(value) for value in (verdict.computed, verdict.r))
+    return [f"  {verdict.claim.figure}", published.text, *values, verdict.outcome + mark]

@@ -1,0 +1,53 @@
+"""Running an audit file, or all the shipped ones with the R cross-checks."""
+
+from os import PathLike
+from pathlib import Path
+
+from markrecap.audit.claims import located, read_audit_file
+from markrecap.audit.report import Check, Report, Section
+from markrecap.audit.verdicts import judge
+from markrecap.core.resources import shipped
+from markrecap.rbridge import sources
+from markrecap.rbridge.suite import run_suite, slow_questions
+
+
+def run(path: str | PathLike[str], *, check_r: bool = False) -> Report:
+    """Give a verdict on each published figure in an audit file.
+
+    ``check_r`` has R compute the figures too, and raises `RUnavailableError` if it cannot.
+    """
+    source = sources.Live() if check_r else None
+    section = _audit(Path(path), source)
+    return Report((section,), _r=source.description if source else "", _r_live=check_r)
+
+
+def validate(*, require_r: bool = False) -> Report:
+    """Audit the reports that markrecap implements, and cross-check every estimator with R.
+
+    Without R, the recorded output of the same scripts is used, and the report says so.
+    ``require_r`` makes that a failure.
+    """
+    return validate_with(sources.best_source(), require_r)
+
+
+def validate_with(source: sources.Source, require_r: bool = False) -> Report:
+    with source.working_ahead(slow_questions()):
+        sections = [_audit(path, source) for path in sorted(shipped("validation").glob("*.toml"))]
+        comparisons = tuple(run_suite(source))
+    stale = f"the script has changed since it was recorded: run {sources.RECORD_COMMAND}"
+    set_up = [
+        Check("Set-up", f"recorded output of {script.name}", stale * sources.is_stale(script))
+        for script in sources.reference_scripts()
+    ]
+    found = "" if sections and set_up else "they are missing from this installation"
+    set_up.append(Check("Set-up", "validation files and R scripts", found))
+    if require_r:
+        set_up.append(Check("Set-up", "live R", "" if source.live else source.description))
+    return Report(tuple(sections), comparisons, tuple(set_up), source.description, source.live)
+
+
+def _audit(path: Path, source: sources.Source | None) -> Section:
+    audit_file = read_audit_file(path)
+    with located(path.name):
+        verdicts = [v for analysis in audit_file.analyses for v in judge(analysis, source)]
+    return Section(audit_file.source, tuple(verdicts))

@@ -1,0 +1,5 @@
+"""The ``markrecap`` command."""
+
+from markrecap.cli.entry import main
+
+__all__ = ["main"]

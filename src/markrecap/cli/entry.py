@@ -1,0 +1,71 @@
+"""Choosing the command, and turning errors into a message and an exit status."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from markrecap import catalog
+from markrecap.core.errors import ConvergenceError, InputError, NotEstimableError, choose
+from markrecap.core.version import __version__
+
+FINE, CHECK_FAILED, BAD_INPUT = 0, 1, 2
+
+_COMMANDS = {
+    "audit": "give a verdict on each published figure in an audit file",
+    "validate": "check markrecap against published figures and R",
+}
+_HELP = ("-h", "--help")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        passed = _dispatch(words)
+        sys.stdout.flush()
+    except (InputError, NotEstimableError, ConvergenceError) as error:
+        print(f"markrecap: {error}", file=sys.stderr)
+        return CHECK_FAILED if isinstance(error, ConvergenceError) else BAD_INPUT
+    except BrokenPipeError:
+        # The reader has gone, as after `| head`; Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return CHECK_FAILED
+    except SystemExit as stop:  # How argparse ends after --help.
+        return int(stop.code or FINE)
+    return FINE if passed else CHECK_FAILED
+
+
+def _dispatch(words: list[str]) -> bool:
+    if not words or words[0] in _HELP:
+        print(_overview())
+        return True
+    if words[0] == "--version":
+        print(f"markrecap {__version__}")
+        return True
+    command = choose("the command", words[0], [*catalog.FAMILIES, *_COMMANDS])
+    if command in _COMMANDS:
+        from markrecap.cli import checking
+
+        return getattr(checking, command)(words[1:])
+    from markrecap.cli import estimating
+
+    if len(words) == 1 or words[1] in _HELP:
+        print(estimating.family_help(command))
+        return True
+    return estimating.estimate(command, words[1], words[2:])
+
+
+def _overview() -> str:
+    from markrecap.cli.estimating import family_help
+
+    lines = [
+        "usage: markrecap FAMILY ESTIMATOR [--option VALUE ...] [--json]",
+        "       markrecap audit CLAIMS.toml | validate",
+        "",
+        *(f"{name}: {summary}" for name, summary in _COMMANDS.items()),
+        *(f"\n{family_help(family)}" for family in catalog.FAMILIES),
+        "",
+        "Add --help to any command.",
+        "Exit status: 0 fine, 1 a claim, check or fit failed, 2 bad input.",
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,164 @@
+"""Where R's answers come from: a live session, or the record of one."""
+
+import hashlib
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from markrecap.core.plain import to_builtins
+from markrecap.core.resources import shipped
+from markrecap.rbridge import session
+
+RECORD_COMMAND = "python -m markrecap.audit.record"
+
+
+@cache
+def _scripts_by_function(folder: Path) -> dict[str, Path]:
+    definition = re.compile(r"^([a-z]+\.\w+) <- function", re.M)
+    return {
+        name: script
+        for script in sorted(folder.glob("*.R"))
+        for name in definition.findall(script.read_text("utf-8"))
+    }
+
+
+def script_for(reference: str) -> Path | None:
+    return _scripts_by_function(shipped("r_reference")).get(reference)
+
+
+def reference_scripts() -> list[Path]:
+    return sorted(set(_scripts_by_function(shipped("r_reference")).values()))
+
+
+def fingerprint(script: Path) -> str:
+    """A hash of the script and the bridge that runs it, whatever their line ends."""
+    texts = (path.read_text("utf-8") for path in (script, script.with_name("bridge.R")))
+    return hashlib.sha256("".join(texts).encode()).hexdigest()
+
+
+def record_path(script: Path) -> Path:
+    return script.parent / "recorded" / f"{script.stem}.json"
+
+
+def read_record(script: Path) -> dict[str, Any]:
+    path = record_path(script)
+    return json.loads(path.read_text("utf-8")) if path.exists() else {}
+
+
+def is_stale(script: Path) -> bool:
+    return read_record(script).get("sha256") != fingerprint(script)
+
+
+class Question(NamedTuple):
+    """A call of a function in bridge.R, on the script that defines ``arguments["reference"]``."""
+
+    action: str
+    arguments: dict[str, Any]
+
+    @property
+    def script(self) -> Path | None:
+        return script_for(self.arguments["reference"])
+
+    @property
+    def key(self) -> str:
+        digest = hashlib.sha256(json.dumps(to_builtins(self), sort_keys=True).encode())
+        return f"{self.arguments['reference']} {digest.hexdigest()[:16]}"
+
+
+class Source(ABC):
+    description: str
+    live: bool
+
+    def ask(self, question: Question) -> Any:
+        """R's answer. A failure comes back as ``{"error": why}``."""
+        if question.script is None:
+            return {"error": f"there is no R reference for {question.arguments['reference']}"}
+        return self.answer(question.script, question)
+
+    @abstractmethod
+    def answer(self, script: Path, question: Question) -> Any: ...
+
+    @contextmanager
+    def working_ahead(self, questions: list[Question]) -> Iterator[None]:
+        """A chance to start on slow questions that will be asked later."""
+        yield
+
+
+class Live(Source):
+    live = True
+
+    def __init__(self) -> None:
+        self.version = session.r_version()
+        self.description = f"R {self.version}, run live"
+        self.answers: dict[Path, dict[str, Any]] = defaultdict(dict)
+        self._ahead: Path | None = None
+
+    def answer(self, script: Path, question: Question) -> Any:
+        answers, key = self.answers[script], question.key
+        if key not in answers and self._ahead and (self._ahead / key).exists():
+            answers[key] = json.loads((self._ahead / key).read_text("utf-8"))
+        if key not in answers:
+            bridge = session.load(script.with_name("bridge.R"))
+            arguments = to_builtins(question.arguments)
+            answers[key] = session.call(bridge[question.action], session.load(script), arguments)
+        return answers[key]
+
+    @contextmanager
+    def working_ahead(self, questions: list[Question]) -> Iterator[None]:
+        """A second R session starts from the last question, and the two meet in the middle.
+
+        Nothing waits for it, so if it fails this session simply answers everything.
+        """
+        with tempfile.TemporaryDirectory() as folder:
+            self._ahead = Path(folder)
+            (self._ahead / "questions").write_text(json.dumps(questions[::-1]), "utf-8")
+            command = [sys.executable, "-m", "markrecap.rbridge.worker", folder]
+            # R's own temporary files go with the folder.
+            environment = os.environ | {"TMPDIR": folder}
+            with subprocess.Popen(
+                command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            ) as worker:
+                try:
+                    yield
+                finally:
+                    worker.kill()
+                    self._ahead = None
+
+    def record_text(self, script: Path) -> str:
+        """What this session has answered from a script: JSON, with a line for each answer."""
+        lines = (
+            f"{json.dumps(key)}:{json.dumps(answer, separators=(',', ':'))}"
+            for key, answer in sorted(self.answers[script].items())
+        )
+        header = json.dumps({"r_version": self.version, "sha256": fingerprint(script)})
+        return header[:-1] + ', "answers": {\n' + ",\n".join(lines) + "\n}}\n"
+
+
+class Recorded(Source):
+    live = False
+
+    def __init__(self, why: str) -> None:
+        self.records = {script: read_record(script) for script in reference_scripts()}
+        versions = sorted({record.get("r_version", "?") for record in self.records.values()})
+        self.description = f"recorded output of R {', '.join(versions)}, not run live. {why}"
+
+    def answer(self, script: Path, question: Question) -> Any:
+        missing = {"error": f"this call is not in the record: run {RECORD_COMMAND}"}
+        return self.records[script].get("answers", {}).get(question.key, missing)
+
+
+def best_source() -> Source:
+    try:
+        return Live()
+    except session.RUnavailableError as error:
+        return Recorded(str(error))
