@@ -1,0 +1,35 @@
+"""The commands in the docs run, and print what the docs show. Python examples are doctests."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import markrecap as mr
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_commands_and_links(page, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text("utf-8")
+    for name, content in re.findall(r'^```\w* title="(.+?)"\n(.*?)^```', text, re.M | re.S):
+        Path(name).write_text(content, "utf-8")
+    for block in re.findall(r"^```console\n(.*?)^```", text, re.M | re.S):
+        for session in re.split(r"^\$ markrecap ", block.replace("\\\n", ""), flags=re.M)[1:]:
+            typed, _, shown = session.partition("\n")
+            status, out, error = command(*shlex.split(typed))
+            assert status == 0 or shown.strip(), error
+            for excerpt in shown.split("...\n"):
+                assert " ".join(excerpt.split()) in " ".join((out + error).split())
+    assert text.startswith("# ")
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_estimator_is_in_the_docs():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    assert [name for name in mr.estimators() if f"`{name.split('.')[1]}`" not in manual] == []
