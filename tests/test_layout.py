@@ -7,7 +7,19 @@ import pytest
 
 SOURCE = Path(__file__).parents[1] / "src/markrecap"
 # A package may import from those before it.
-ORDER = ["core", "io", "closed", "tagloss", "datasets", "catalog", "rbridge", "audit", "cli"]
+ORDER = [
+    "core",
+    "io",
+    "closed",
+    "tagloss",
+    "survival",
+    "datasets",
+    "catalog",
+    "design",
+    "rbridge",
+    "audit",
+    "cli",
+]
 ONLY_IN = {"rpy2": "rbridge", "matplotlib": "plot"}
 FILES = [path for path in sorted(SOURCE.rglob("*.py")) if path.parent != SOURCE]
 

@@ -7,7 +7,7 @@ from markrecap.core.errors import ConvergenceError, InputError, NotEstimableErro
 from markrecap.core.version import __version__
 
 if TYPE_CHECKING:
-    from markrecap import audit, closed, datasets, rbridge, tagloss
+    from markrecap import audit, closed, datasets, design, io, rbridge, survival, tagloss
     from markrecap.catalog import estimators
     from markrecap.core.many import fit_many
     from markrecap.core.result import Result
@@ -21,9 +21,12 @@ __all__ = [
     "audit",
     "closed",
     "datasets",
+    "design",
     "estimators",
     "fit_many",
+    "io",
     "rbridge",
+    "survival",
     "tagloss",
 ]
 

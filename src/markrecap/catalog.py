@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 FAMILIES = {
     "closed": "abundance of a closed population",
     "tagloss": "tag loss, and abundance corrected for it",
+    "survival": "survival from releases and recaptures",
+    "design": "simulation and planning of studies",
 }
 
 

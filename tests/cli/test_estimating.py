@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 from markrecap import catalog
@@ -11,13 +12,19 @@ CHAPMAN = ["closed", "chapman", "--marked", "3298", "--examined", "11,444", "--r
 
 
 @pytest.mark.parametrize("name", catalog.all_estimators())
-def test_each_example_gives_what_python_does(command, name):
+def test_each_example_gives_what_python_does(command, name, tmp_path, monkeypatch):
     spec = catalog.find(name)
+    monkeypatch.chdir(tmp_path)
+    for argument, value in spec.example.items():
+        if spec.arguments[argument].reader:
+            pd.DataFrame(value).to_csv(f"{argument}.csv", index=False)
     words = example_words(spec)
     status, out, _ = command(*words, "--json")
     expected = spec.function(**spec.example).params.to_dict()
     assert status == 0
-    assert json.loads(out)["params"] == pytest.approx(expected)
+    assert dict(pd.Series(json.loads(out)["params"], dtype=float)) == pytest.approx(
+        expected, nan_ok=True
+    )
     assert command(*words[:2], "--help")[0] == 0
     assert " ".join(words[:2]) in command("--help")[1]
 

@@ -27,13 +27,3 @@ class Parser(argparse.ArgumentParser):
         known = [flag for flag in self._option_string_actions if flag.startswith("--")]
         refuse_unknown(flags, known, f"an option of {self.prog}")
         return self.parse_args(words)
-
-
-def number(word: str) -> float:
-    """A number as typed, with or without thousands separators."""
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", word):
-        word = word.replace(",", "")
-    try:
-        return int(word) if re.fullmatch(r"-?\d{1,18}", word) else float(word)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{word!r} is not a number") from None

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from markrecap.core.arrays import Array, Data, Mask
 from markrecap.core.checks import MAX_REPLICATES, checked_level, checked_whole
@@ -34,8 +35,23 @@ class Finding(NamedTuple):
     status: Status
     template: str
 
+    @classmethod
+    def saying(cls, text: str, status: Status = Status.OK) -> "Finding":
+        """A finding for a batch of one, whose text may hold braces."""
+        return cls(np.ones(1, dtype=bool), status, text.replace("{", "{{").replace("}", "}}"))
+
     def message(self, values: Mapping[str, Array], row: int | np.intp) -> str:
         return self.template.format_map({name: array[row] for name, array in values.items()})
+
+
+class Observed(NamedTuple):
+    """What a likelihood was fitted to. Fits are comparable if ``kind`` and ``counts`` match."""
+
+    # Names the random outcome whose probability the likelihood is, constants included.
+    kind: str
+    counts: Data
+    # For AICc: the number of independent trials, such as releases of fish.
+    sample_size: Array
 
 
 @dataclass(frozen=True)
@@ -53,6 +69,13 @@ class Batch:
     findings: tuple[Finding, ...] = ()
     loglik: Array | None = None
     n_params: int | None = None
+    observed: Observed | None = None
+    # The rest describe a batch of one.
+    fixed: tuple[str, ...] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    predict: Callable[[Any, float], pd.DataFrame] | None = None
+    # A family's own view of the fit, for its functions that take a result.
+    details: Any = None
 
     @property
     def se(self) -> Array:
@@ -103,16 +126,23 @@ class Vectorised(NamedTuple):
     fit: Callable[[Data, Mapping[str, Any]], Batch]
 
 
+def unconverged(fit: Maximum) -> Finding:
+    return Finding(
+        ~fit.optimum.converged, Status.FAILED, "The search for the maximum did not converge."
+    )
+
+
 def likelihood_batch(
     title: str,
     fit: Maximum,
     ranges: tuple[tuple[Any, Any], ...],
+    observed: Observed,
     findings: Iterable[Finding] = (),
 ) -> Batch:
     """Maximum-likelihood fits, with profile intervals and a finding for each that failed."""
     optimum = fit.optimum
     failures = (
-        Finding(~optimum.converged, Status.FAILED, "The search for the maximum did not converge."),
+        unconverged(fit),
         Finding(
             optimum.converged & ~optimum.definite,
             Status.NOT_ESTIMABLE,
@@ -130,4 +160,5 @@ def likelihood_batch(
         findings=(*failures, *findings),
         loglik=fit.loglik(),
         n_params=len(fit.model.names),
+        observed=observed,
     )

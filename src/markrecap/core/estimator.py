@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
-from typing import Annotated, Any, Literal, ParamSpec, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, ParamSpec, get_args, get_origin
 
 import numpy as np
 
@@ -30,6 +30,17 @@ _ERRORS = {
 }
 
 
+class Reader(NamedTuple):
+    """Marks an argument as a table: ``Annotated[Any, Reader(...)]``.
+
+    ``load`` turns what the user gave, a file included, into what the estimator works on.
+    """
+
+    load: Callable[..., Any]
+    # Further arguments of ``load`` that the command line offers: name, annotation and help.
+    options: tuple[tuple[str, Any, str], ...] = ()
+
+
 @dataclass(frozen=True)
 class Argument:
     name: str
@@ -44,6 +55,14 @@ class Argument:
     @property
     def kind(self) -> Kind | None:
         """What sort of number this is, if it is data rather than an option."""
+        return self._marker if isinstance(self._marker, str) else None  # type: ignore[return-value]
+
+    @property
+    def reader(self) -> Reader | None:
+        return self._marker if isinstance(self._marker, Reader) else None
+
+    @cached_property
+    def _marker(self) -> Any:
         return get_args(self.annotation)[1] if get_origin(self.annotation) is Annotated else None
 
     @property
@@ -55,6 +74,8 @@ class Argument:
             choose(self.name, value, self.choices)
         elif self.annotation is bool and not isinstance(value, bool | np.bool_):
             raise InputError(f"{self.name} must be True or False, not {value!r}.")
+        elif self.annotation is str and not isinstance(value, str):
+            raise InputError(f"{self.name} must be text, not {value!r}.")
 
 
 @dataclass(frozen=True)
@@ -126,6 +147,9 @@ def estimator(
                 names = ", ".join(f"{argument}=" for argument in spec.arguments)
                 raise InputError(f"Give each argument of {name} once, by name: {names}")
             inputs = spec.complete(dict(zip(positional, args, strict=False)) | kwargs)
+            for key, argument in spec.arguments.items():
+                if argument.reader and (inputs[key] is not None or argument.required):
+                    inputs[key] = argument.reader.load(inputs[key])
             with np.errstate(all="ignore"):
                 result = function(**inputs)  # type: ignore[call-arg]
             return replace(result, estimator=name, inputs=inputs)

@@ -43,6 +43,16 @@ def log_limits(estimates: Array, se: Array, request: Request) -> Array:
     return estimate[:, None] * np.exp(margins(se[:, request.index] / estimate, request.level))
 
 
+def link_limits(estimate: Array, se: Array, least: float, greatest: float, level: float) -> Array:
+    """Normal limits on the scale that suits the range: logit for 0 to 1, log for positive."""
+    if (least, greatest) == (0, 1):
+        spread = margins(se / (estimate * (1 - estimate)), level)
+        return special.expit(special.logit(estimate)[:, None] + spread)
+    if least == 0:
+        return estimate[:, None] * np.exp(margins(se / estimate, level))
+    return estimate[:, None] + margins(se, level)
+
+
 def wilson(successes: Array, trials: Array, level: float) -> Array:
     """Score limits for a proportion."""
     z2 = critical_z(level) ** 2

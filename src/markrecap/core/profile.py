@@ -18,12 +18,22 @@ def profile_limits(fit: Maximum, request: Request) -> Array:
 
     A limit whose search fails is NaN.
     """
-    z, index = critical_z(request.level), request.index
-    limits = np.column_stack([_one_side(fit, index, z, side) for side in (-1, 1)])
+    index = request.index
+    limits = working_limits(fit, index, request.level)
     if index in fit.model.log_rows:
         limits = np.exp(limits)
     limits = np.clip(limits, fit.lower[index, :, None], fit.upper[index, :, None])
     return np.where(limits > UNBOUNDED / 2, np.inf, limits)
+
+
+def working_limits(fit: Maximum, index: int, level: float, slack: float = 0.0) -> Array:
+    """Both limits on the working scale.
+
+    With ``slack``, the parameter is a target that some quantity follows on a spring of stiffness
+    1 / slack, and the limits are that quantity's.
+    """
+    z = critical_z(level)
+    return np.column_stack([_one_side(fit, index, z, side, slack) for side in (-1, 1)])
 
 
 def _follow(point: Array, hessian: Array, index: int, move: Array, box: Array) -> Array:
@@ -40,7 +50,7 @@ def _follow(point: Array, hessian: Array, index: int, move: Array, box: Array) -
     return moved
 
 
-def _one_side(fit: Maximum, index: int, z: float, side: int) -> Array:
+def _one_side(fit: Maximum, index: int, z: float, side: int, slack: float) -> Array:
     """Newton's method on the root of the deviance, which is nearly linear, kept in a bracket."""
     model, best = fit.model, fit.optimum
     box = np.stack([model.to_working(fit.lower), model.to_working(fit.upper)])
@@ -66,7 +76,13 @@ def _one_side(fit: Maximum, index: int, z: float, side: int) -> Array:
         held[:, index] = target
         found = maximize(model.derivatives, take(fit.data, rows), start, held[0], held[1])
 
-        root = np.sqrt(2 * np.maximum(best.value[rows] - found.value, 0))
+        slope, reached, value = found.gradient[index], target, found.value
+        if slack:
+            # Without the spring's energy, this point lies exactly on the quantity's profile.
+            reached, value = target + slack * slope, value + slack * slope**2 / 2
+            pull = found.hessian[index]
+            slope = slope * slack * np.einsum("ib,ijb,jb->b", pull, found.inverse, pull)
+        root = np.sqrt(2 * np.maximum(best.value[rows] - value, 0))
         # Any point above the cut-off proves the target inside; only a maximum proves it outside.
         within, beyond = root < z, found.converged & (root >= z)
         inside[rows[within]], outside[rows[beyond]] = distance[within], distance[beyond]
@@ -74,7 +90,7 @@ def _one_side(fit: Maximum, index: int, z: float, side: int) -> Array:
         hessian[..., rows[within]] = found.hessian[..., within]
 
         near, far = inside[rows], outside[rows]
-        newton = distance + (z - root) * root / (-side * found.gradient[index])
+        newton = distance + (z - root) * root / (-side * slope)
         fallback = np.where(np.isfinite(far), (near + far) / 2, 2 * distance)
         following = np.where(found.converged & (newton > near) & (newton < far), newton, fallback)
         following = np.where(within | beyond, following, (near + distance) / 2)
@@ -84,7 +100,7 @@ def _one_side(fit: Maximum, index: int, z: float, side: int) -> Array:
         stuck = np.abs(trying[rows] - distance) <= _TOLERANCE * distance
         # Being stuck marks a limit only at a bound, a closed bracket or the edge of the support.
         trusted = settled | (stuck & (found.converged | ~np.isfinite(found.value)))
-        trusted |= within & (distance >= room[rows])
-        limit[rows[trusted]] = target[trusted]
+        trusted |= within & (distance >= room[rows]) & (found.converged | (slack == 0))
+        limit[rows[trusted]] = np.where(np.isnan(reached), target, reached)[trusted]
         rows = rows[~(settled | stuck)]
     return limit

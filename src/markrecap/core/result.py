@@ -1,5 +1,6 @@
 """The one result type."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,11 +10,13 @@ import pandas as pd
 
 from markrecap.core import text
 from markrecap.core.batch import Batch, Status
-from markrecap.core.errors import choose
+from markrecap.core.checks import checked_level
+from markrecap.core.errors import InputError, choose
 from markrecap.core.plain import to_builtins
 from markrecap.core.version import __version__
 
 FORMAT_VERSION = 1
+_PRINTED_ROWS = 40
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,6 +66,16 @@ class Result:
         return {name: float(values[0]) for name, values in self._batch.statistics.items()}
 
     @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Further output, such as a test's components, by name."""
+        return {name: table.copy() for name, table in self._batch.tables.items()}
+
+    @property
+    def fixed(self) -> tuple[str, ...]:
+        """The parameters that were given, not estimated."""
+        return self._batch.fixed
+
+    @property
     def loglik(self) -> float | None:
         """The maximised log-likelihood; None for an estimator that has no likelihood."""
         return None if self._batch.loglik is None else float(self._batch.loglik[0])
@@ -108,7 +121,14 @@ class Result:
         names = self._names if wanted is None else list(wanted)
         rows = [self._names.index(choose("the parameter", name, self._names)) for name in names]
         limits = [self._batch.limits(row, level, method, seed, replicates)[0] for row in rows]
-        return pd.DataFrame(limits, index=names, columns=["lower", "upper"])
+        return pd.DataFrame(np.reshape(limits, (-1, 2)), index=names, columns=["lower", "upper"])
+
+    def predict(self, new_data: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """A model with formulas, evaluated at each row of ``new_data``, with SEs and limits."""
+        if self._batch.predict is None:
+            raise InputError(f"{self.estimator or 'This result'} has no formulas to predict from.")
+        with np.errstate(all="ignore"):
+            return self._batch.predict(new_data, checked_level(level))
 
     def tidy(
         self, level: float = 0.95, method: str | None = None, **resampling: Any
@@ -139,6 +159,8 @@ class Result:
                 "cov": self.cov.to_dict(),
                 "conf_int": {**interval, **limits.to_dict()},
                 "statistics": self.statistics,
+                "fixed": self.fixed,
+                "tables": self.tables,
                 "loglik": self.loglik,
                 "n_params": self.n_params,
                 "aic": self.aic,
@@ -154,6 +176,7 @@ class Result:
             [name, *map(text.number, row)]
             for name, row in zip(frame["parameter"], numbers, strict=True)
         ]
+        rows = [[*row[:2], "fixed", "", ""] if row[0] in self.fixed else row for row in rows]
         lines = [self.title, ""]
         if rows:
             lines += text.table([["", "estimate", "SE", "lower", "upper"], *rows])
@@ -165,8 +188,21 @@ class Result:
         if self.statistics:
             shown = (f"{name}={text.number(value)}" for name, value in self.statistics.items())
             lines.append(text.paragraph(", ".join(shown)))
+        for name, table in self._batch.tables.items():
+            lines += _table_lines(name, table)
         lines += [text.paragraph(f"Note: {note}") for note in self.notes]
-        return "\n".join(lines)
+        return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).rstrip()
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def _table_lines(name: str, table: pd.DataFrame) -> list[str]:
+    if len(table) > _PRINTED_ROWS:
+        return ["", f"tables[{name!r}] has {len(table):,} rows.", ""]
+    words = [i for i, dtype in enumerate(table.dtypes) if dtype.kind not in "iuf"]
+    cells = [
+        [str(cell) if i in words else text.number(float(cell)) for i, cell in enumerate(row)]
+        for row in table.itertuples(index=False)
+    ]
+    return ["", f"{name}:", *text.table([list(map(str, table.columns)), *cells], words), ""]

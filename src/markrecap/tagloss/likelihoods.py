@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from markrecap.core.arrays import Array, Data
-from markrecap.core.batch import Batch, Finding, Status, Vectorised, likelihood_batch
+from markrecap.core.batch import Batch, Finding, Observed, Status, Vectorised, likelihood_batch
 from markrecap.core.checks import Count
 from markrecap.core.estimator import estimator, fit_one
 from markrecap.core.result import Result
@@ -75,6 +75,7 @@ def _fit(kind: type[models.TagLossModel], counts: Data, options: Mapping[str, An
         model.title,
         fit,
         ranges=((seen, np.inf), *[(0, 1)] * len(model.names[1:])),
+        observed=Observed(model.outcome, counts, data["marked"] + data["examined"]),
         findings=(
             *study.loss_findings(data, estimates[:, 1]),
             at_fish_seen,

@@ -52,6 +52,10 @@ class TagLossModel(Likelihood):
         self.names = ("N", "tag_loss", *self.capture_names())
         self.logged = frozenset(self.names) - {"tag_loss"}
 
+    @property
+    def outcome(self) -> str:
+        return f"{type(self).__name__}, {self.second_mark}"
+
     def capture_names(self) -> tuple[str, ...]:
         return ()
 
@@ -167,6 +171,10 @@ class ExactLikelihood(TagLossModel):
 
     def capture_names(self) -> tuple[str, ...]:
         return ("p",) if self.equal_capture else ("p2",)
+
+    @property
+    def outcome(self) -> str:
+        return super().outcome + ", with the number tagged" * self.equal_capture
 
     def least_abundance(self, data: Data) -> Array:
         return fish_seen(data, self.second_mark)

@@ -1,0 +1,3 @@
+"""Simulation and planning of studies."""
+
+__all__: list[str] = []
