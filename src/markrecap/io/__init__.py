@@ -1,1 +1,5 @@
 """Reading and writing files."""
+
+from markrecap.io.histories import read_histories
+
+__all__ = ["read_histories"]

@@ -1,0 +1,201 @@
+"""Capture histories from any source, as one checked table."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from markrecap.core.arrays import Array, Mask
+from markrecap.core.checks import broken_rules, checked_whole
+from markrecap.core.errors import InputError
+from markrecap.core.estimator import Reader
+from markrecap.io.mark import read_inp, refuse_live_dead_pairs
+from markrecap.io.tables import find_column, is_path, place, read_table, with_numbers
+
+_HISTORY_NAMES = ("history", "ch", "cap_hist")
+_FREQ_NAMES = ("freq", "frequency", "count")
+_MAX_PAD = 10_000
+# A float keeps no more digits than this.
+_EXACT_FLOATS = 1e16
+
+
+def read_histories(
+    source: Any,
+    *,
+    groups: Sequence[str] | float | None = None,
+    covariates: Sequence[str] | float | None = None,
+    pad: float | None = None,
+) -> pd.DataFrame:
+    """Read and check capture histories.
+
+    Returns a new table with a text column ``history``, a numeric ``freq`` and any covariates.
+    A negative frequency counts fish removed at their last capture. Rows are never merged, and
+    those with a frequency of 0 are dropped.
+
+    Parameters
+    ----------
+    source : a CSV or MARK .inp file, a DataFrame, a dict of columns or a list of histories.
+    groups : for a .inp file, the names or the number of its frequency columns.
+    covariates : for a .inp file, the names or the number of its covariate columns.
+    pad : the number of occasions, to restore leading zeros that a spreadsheet dropped.
+
+    Examples
+    --------
+    >>> read_histories({"ch": ["101", "120"], "count": [40, 3]})
+      history  freq
+    0     101    40
+    1     110    -3
+    """
+    width = 0 if pad is None else checked_whole("pad", pad, 1, _MAX_PAD)
+    table = _table(source, groups, covariates)
+    history_name, freq_name = _history_column(table), find_column(table, _FREQ_NAMES)
+    freq = np.ones(len(table)) if freq_name is None else _frequencies(table, freq_name)
+    if not freq.all():
+        table, freq = table[freq != 0], freq[freq != 0]
+    if not len(table):
+        raise InputError("There are no capture histories with a frequency other than 0.")
+
+    histories, removed = _histories(table, history_name, width)
+    freq = np.where(removed, -np.abs(freq), freq)
+    if is_path(source):
+        refuse_live_dead_pairs(Path(source), histories.tolist(), freq)
+    result = table.drop(columns=[name for name in (history_name, freq_name) if name is not None])
+    if is_path(source) and not _is_inp(source):
+        result = with_numbers(result, keep=["group"])
+    result = result.reset_index(drop=True)
+    result.insert(0, "history", histories)
+    result.insert(1, "freq", freq.astype(np.int64) if (freq == np.rint(freq)).all() else freq)
+    return result
+
+
+Histories: TypeAlias = Annotated[
+    Any,
+    Reader(
+        read_histories,
+        options=(
+            ("groups", Sequence[str], "names or number of a .inp file's frequency columns"),
+            ("covariates", Sequence[str], "names or number of a .inp file's covariate columns"),
+            ("pad", float, "number of occasions, to restore leading zeros lost in a spreadsheet"),
+        ),
+    ),
+]
+
+
+def _is_inp(source: Any) -> bool:
+    return is_path(source) and Path(source).suffix.lower() == ".inp"
+
+
+def _table(source: Any, groups: Any, covariates: Any) -> pd.DataFrame:
+    if _is_inp(source):
+        return read_inp(Path(source), groups, covariates)
+    if groups is not None or covariates is not None:
+        raise InputError(
+            "groups and covariates describe the columns of a MARK .inp file. "
+            "Any other table names its own columns, so leave them out."
+        )
+    is_table = is_path(source) or isinstance(source, pd.DataFrame | Mapping)
+    return read_table(source if is_table or not np.iterable(source) else {"history": source})
+
+
+def _history_column(table: pd.DataFrame) -> str:
+    name = find_column(table, _HISTORY_NAMES)
+    if name is None:
+        raise InputError(
+            "The table needs a column named history, ch or cap_hist, but has "
+            f"{', '.join(map(repr, table.columns)) or 'no columns'}. A history is one piece of "
+            "text, such as 1011, that includes the release: join any columns of single occasions."
+        )
+    return name
+
+
+def _frequencies(table: pd.DataFrame, name: str) -> Array:
+    cells = table[name]
+    if cells.dtype.kind in "iuf":
+        freq = cells.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        # As text, True and dates are not numbers.
+        numbers = pd.to_numeric(cells.astype(str), errors="coerce")
+        freq = numbers.to_numpy(dtype=float, na_value=np.nan)
+    if np.isnan(freq).any():
+        row = np.isnan(freq).argmax()
+        cell = cells.astype(object).iloc[row]
+        fault = "missing" if _is_blank(cell) else f"{cell!r}, not a number"
+        raise InputError(f"In {place(table, row)}, {name} is {fault}.")
+    for broken, rule in broken_rules(freq, "count", fractional=True):
+        if broken.any() and "negative" not in rule:
+            row = broken.argmax()
+            raise InputError(f"In {place(table, row)}, {name} is {freq[row]:.15g}: {rule}.")
+    return freq
+
+
+def _is_blank(cell: Any) -> bool:
+    return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
+
+
+def _histories(table: pd.DataFrame, name: str, width: int) -> tuple["pd.Series[str]", Mask]:
+    """Each row's history as 0s and 1s, and whether it ended in a 2."""
+    try:
+        codes, distinct = pd.factorize(np.asarray(table[name]))
+    except TypeError:
+        raise InputError("Each history must be text, such as '1011', not a list.") from None
+    if codes.min() < 0:
+        raise InputError(f"In {place(table, codes.argmin())}, the history is missing.")
+    texts = [_as_text(cell) for cell in distinct.tolist()]
+    padded = [text.zfill(width) for text in texts]
+    if fault := _first_fault(texts) or _first_misfit(padded, codes, width):
+        code, words = fault
+        raise InputError(f"In {place(table, (codes == code).argmax())}, the history {words}")
+    removed = np.array(["2" in text for text in padded])
+    clean = pd.Series([text.replace("2", "1") for text in padded], dtype=str)
+    return clean.take(codes).reset_index(drop=True), removed[codes]
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell)) if cell < _EXACT_FLOATS else f"{cell:E}"
+    return str(cell).strip()
+
+
+def _first_fault(texts: list[str]) -> tuple[int, str] | None:
+    for code, text in enumerate(texts):
+        if not text:
+            return code, "is missing."
+        if "E+" in text.upper():
+            return code, f"{text!r} was stored as a number and has lost digits: store it as text."
+        if bad := text.strip("012"):
+            return code, (
+                f"{text!r} holds {bad[0]!r}: use 1 for seen, 0 for not seen "
+                "and 2 for seen and removed."
+            )
+        if not (until_last := text.rstrip("0")):
+            return code, (
+                f"{text!r} is all zeros, but every fish is seen at least once. If these "
+                "histories leave out the release, put a 1 before each."
+            )
+        if "2" in until_last[:-1]:
+            return code, (
+                f"{text!r} has a detection after a 2, which means seen and removed. "
+                "Multistate histories cannot be read."
+            )
+    return None
+
+
+def _first_misfit(texts: list[str], codes: Any, width: int) -> tuple[int, str] | None:
+    lengths = [len(text) for text in texts]
+    if set(lengths) == {width or lengths[0]}:
+        return None
+    lost_zeros = not width and not any(text.startswith("0") for text in texts)
+    commonest = Counter(np.array(lengths)[codes].tolist()).most_common(1)[0][0]
+    usual = width or (max(lengths) if lost_zeros else commonest)
+    code = next(code for code, length in enumerate(lengths) if length != usual)
+    words = f"{texts[code]!r} has {lengths[code]} occasion(s), but "
+    words += f"pad is {width}." if width else f"others have {usual}."
+    if lost_zeros:
+        words += (
+            " None starts with 0, so a spreadsheet may have dropped leading zeros: restore them "
+            f"by reading with pad={usual} (--pad {usual}), if that is the number of occasions."
+        )
+    return code, words
