@@ -185,8 +185,9 @@ class Result:
             lines.append(
                 f"Log-likelihood {self.loglik:.3f}, {self.n_params} parameters, AIC {self.aic:.3f}"
             )
-        if self.statistics:
-            shown = (f"{name}={text.number(value)}" for name, value in self.statistics.items())
+        printed = {n: v for n, v in self.statistics.items() if n not in self._batch.unprinted}
+        if printed:
+            shown = (f"{name}={text.number(value)}" for name, value in printed.items())
             lines.append(text.paragraph(", ".join(shown)))
         for name, table in self._batch.tables.items():
             lines += _table_lines(name, table)
