@@ -124,8 +124,10 @@ def _frequencies(table: pd.DataFrame, name: str) -> Array:
         cell = cells.astype(object).iloc[row]
         fault = "missing" if _is_blank(cell) else f"{cell!r}, not a number"
         raise InputError(f"In {place(table, row)}, {name} is {fault}.")
-    for broken, rule in broken_rules(freq, "count", fractional=True):
-        if broken.any() and "negative" not in rule:
+    # Any negative but R's missing integer counts removed fish.
+    sizes = np.where(freq == np.iinfo(np.int32).min, freq, np.abs(freq))
+    for broken, rule in broken_rules(sizes, "count", fractional=True):
+        if broken.any():
             row = broken.argmax()
             raise InputError(f"In {place(table, row)}, {name} is {freq[row]:.15g}: {rule}.")
     return freq
