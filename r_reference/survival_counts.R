@@ -230,7 +230,9 @@ survival.staggered_batch <- function(released, recovered, variance = "conservati
   estimate <- replace(setNames(numeric(length(names)), names), free, exp(fit$beta))
   covariance <- fit$inverse
   if (variance != "independent") {
-    if (variance == "conservative") detection <- c(estimate[m - 1 + reaches], rep(1, k - m + 1))
+    # An estimate of p may exceed 1, but the chance of being counted cannot.
+    fitted <- pmin(estimate[m - 1 + reaches], 1)
+    if (variance == "conservative") detection <- c(fitted, rep(1, k - m + 1))
     stopifnot(length(detection) == k)
     meat <- 0
     for (i in seq_len(m)) {
@@ -295,6 +297,14 @@ draw.releases <- function(runs, released, phi, p, removal, paired = FALSE) {
   }
   lapply(seq_len(runs), function(run) {
     list(released = released, recovered = lapply(counts, function(x) as.numeric(x[, run])))
+  })
+}
+
+# `first` and `second` are the relative chances of arriving in each period.
+draw.arrivals <- function(runs, arrived, first, second) {
+  periods <- function(size, chances) as.numeric(rmultinom(1, size, chances))
+  lapply(seq_len(runs), function(run) {
+    list(first = periods(arrived[1], first), second = periods(arrived[2], second))
   })
 }
 

@@ -41,7 +41,8 @@ def test_without_r_the_record_stands_in_and_says_so(command, without_r, tmp_path
     for name in ("binomial_hypergeometric", "full_likelihood", "exact_likelihood"):
         for scenario in ("identical tags", "permanent mark"):
             assert fits[f"tagloss.{name}: rmultinom, {scenario}"] >= 200
-    assert {name.partition(":")[0] for name in fits} == set(mr.estimators())
+    with_reference = {name for name in mr.estimators() if not name.startswith("design.")}
+    assert {name.partition(":")[0] for name in fits} == with_reference
 
 
 def test_require_r_fails_without_r(command, without_r):

@@ -33,7 +33,8 @@ def test_every_estimator_keeps_the_contract(name):
     np.testing.assert_allclose(np.diag(fit.cov), fit.se**2)
     assert str(pickle.loads(pickle.dumps(fit))) == str(fit)
     assert all(argument.help for argument in spec.arguments.values())
-    assert script_for(name) is not None, "every estimator needs an R reference"
+    if not name.startswith("design."):
+        assert script_for(name) is not None, "every estimator needs an R reference"
 
 
 def test_printout():

@@ -36,7 +36,8 @@ def _compute(method: Method, with_limits: bool, source: Source | None) -> _Compu
     fit = method.estimator.function(**method.inputs)
     interval = method.interval if with_limits else None
     ours = with_derived(figures_of(fit, interval))
-    if source is None:
+    # A simulation has no R reference: R would draw other fish.
+    if source is None or fit.estimator.startswith("design."):
         return _Computed(ours, {}, "")
     comparison = compare(source, "", fit, interval)
     theirs = with_derived({pair.figure: pair.r for pair in comparison._pairs})

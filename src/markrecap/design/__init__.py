@@ -1,3 +1,5 @@
 """Simulation and planning of studies."""
 
-__all__: list[str] = []
+from markrecap.design.simulation import simulate
+
+__all__ = ["simulate"]

@@ -1,0 +1,71 @@
+"""Tests of whether two releases travelled together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from markrecap.core.batch import Batch
+from markrecap.core.checks import checked_list
+from markrecap.core.contingency import pearson_test
+from markrecap.core.errors import InputError, NotEstimableError
+from markrecap.core.estimator import estimator
+from markrecap.core.result import Result
+
+
+@estimator(example={"first": [12, 45, 80, 41, 14], "second": [25, 66, 71, 30, 9]})
+def arrival_timing(
+    *, first: Sequence[float], second: Sequence[float], fractional: bool = False
+) -> Result:
+    """Test whether two releases arrived at a site at the same times.
+
+    Pearson's chi-square of homogeneity, and the Kolmogorov-Smirnov test with its asymptotic P
+    value. See Skalski and Griswold (2006), section 4.5.
+
+    Parameters
+    ----------
+    first : fish of one release that arrived in each period, in order of time.
+    second : fish of the other release in the same periods.
+    fractional : accept counts that are not whole, such as expanded counts.
+
+    Examples
+    --------
+    >>> arrival_timing(first=[10, 30, 10], second=[20, 20, 10]).statistics["ks_distance"]
+    0.2
+    """
+    one = checked_list("first", first, "count", fractional)
+    other = checked_list("second", second, "count", fractional)
+    if len(one) != len(other) or len(one) < 2:
+        raise InputError(
+            f"first has {len(one)} counts and second has {len(other)}: give both for each of two "
+            "or more periods."
+        )
+    table = np.stack([one, other])[:, one + other > 0]
+    totals = table.sum(axis=1)
+    if not totals.all() or table.shape[1] < 2:
+        raise NotEstimableError(
+            "Timing cannot be compared without fish from both releases and in two or more periods."
+        )
+
+    test = pearson_test(table)
+    arrived = table.cumsum(axis=1) / totals[:, None]
+    distance = np.abs(arrived[0] - arrived[1]).max(keepdims=True)
+    ks_p_value = special.kolmogorov(distance * np.sqrt(totals.prod() / totals.sum()))
+    batch = Batch(
+        "Tests of equal arrival timing",
+        (),
+        np.empty((1, 0)),
+        np.empty((1, 0, 0)),
+        ranges=(),
+        statistics=test.statistics | {"ks_distance": distance, "ks_p_value": ks_p_value},
+    )
+    p_values = {"chi-square": test.p_value, "Kolmogorov-Smirnov": ks_p_value[0]}
+    rejecting = [name for name, p_value in p_values.items() if p_value < 0.05]
+    meaning = (
+        f"Arrival timing differs at the 5% level ({' and '.join(rejecting)}), so the releases may "
+        "have met different detection rates."
+        if rejecting
+        else "No difference in timing shows at the 5% level. Survival may still differ downstream."
+    )
+    ties = "The Kolmogorov-Smirnov P value is conservative, since fish in one period are tied."
+    return Result(batch, (meaning, ties, *test.notes))
