@@ -13,12 +13,16 @@ from markrecap.core.jet import Jet
 from markrecap.core.likelihood import Likelihood, Maximum
 from markrecap.core.newton import maximize
 from markrecap.core.profile import profile_limits, working_limits
+from markrecap.core.special import critical_z
 
 # An eigenvalue of the information, scaled to a unit diagonal, below which the likelihood is flat.
 _FLAT = 1e-7
-# The spring that holds a quantity to its target, and how far the target may go, in units of 4 SE.
+# Below this, an eigenvalue may owe its size to the search having stopped just short of a ridge.
+_NEARLY_FLAT = 1e-4
+# The spring that holds a quantity to its target, and how far the target may go. Both are on the
+# scale asinh(distance / 4 SE), so the reach is about two million SEs.
 _SLACK = 1e-3
-_REACH = 60.0
+_REACH = 14.0
 
 
 @dataclass(frozen=True)
@@ -34,29 +38,41 @@ class Quantity:
         return parameters[source] if isinstance(source, int) else source(parameters, data)
 
 
+def _decompose(hessian: Array, free: Mask) -> tuple[Array, Array, Array]:
+    """The scaled information's eigenvalues, its eigenvectors on the working scale, the scale."""
+    information = np.nan_to_num(-np.moveaxis(hessian, -1, 0), posinf=0, neginf=0)
+    scale = np.maximum(np.abs(np.diagonal(information, axis1=1, axis2=2)), 1e-6) ** -0.5
+    kept = scale * free
+    scaled = information * kept[:, :, None] * kept[:, None, :]
+    values, vectors = np.linalg.eigh(scaled + np.eye(free.shape[1]) * ~free[:, None])
+    return values, vectors * kept[:, :, None], scale
+
+
+def _inverse(values: Array, vectors: Array, least: float) -> Array:
+    return (vectors / np.where(values > least, values, np.inf)[:, None]) @ vectors.swapaxes(1, 2)
+
+
 def split_information(fit: Maximum) -> tuple[Array, Array]:
     """The working-scale covariance, and a projection onto the directions that are flat.
 
     Both are (set, parameter, parameter). The projection takes gradients on the working scale.
     """
-    optimum = fit.optimum
-    information = np.nan_to_num(-np.moveaxis(optimum.hessian, -1, 0), posinf=0, neginf=0)
-    scale = np.maximum(np.abs(np.diagonal(information, axis1=1, axis2=2)), 1e-6) ** -0.5
-
-    def decompose(free: Mask) -> tuple[Array, Array]:
-        kept = scale * free
-        scaled = information * kept[:, :, None] * kept[:, None, :]
-        values, vectors = np.linalg.eigh(scaled + np.eye(free.shape[1]) * ~free[:, None])
-        return values, vectors * kept[:, :, None]
-
-    values, vectors = decompose(~optimum.pinned.T)
-    covariance = (vectors * np.where(values > _FLAT, 1 / values, 0)[:, None]) @ vectors.swapaxes(
-        1, 2
-    )
+    optimum, free = fit.optimum, ~fit.optimum.pinned.T
+    gradient, hessian = optimum.gradient, optimum.hessian
+    values, vectors, scale = _decompose(hessian, free)
     # A ridge can run into a bound. A parameter that is there but not pressed there is still free.
-    resting = (np.abs(optimum.gradient.T) * scale < 1e-5) & (fit.lower < fit.upper).T
-    values, vectors = decompose(~optimum.pinned.T | resting)
-    return covariance, (vectors * (np.abs(values) <= _FLAT)[:, None]).swapaxes(1, 2) / scale.max()
+    loose = free | ((np.abs(gradient.T) * scale < 1e-5) & (fit.lower < fit.upper).T)
+    if (_decompose(hessian, loose)[0] < _NEARLY_FLAT).any():
+        # A curved ridge is flat only on its very crest.
+        gradient = np.where(free.T, fit.model.derivatives(optimum.point, fit.data)[1], 0.0)
+        step = np.einsum("bij,jb->ib", _inverse(values, vectors, _NEARLY_FLAT), gradient)
+        box = (fit.model.to_working(side) for side in (fit.lower, fit.upper))
+        hessian = fit.model.derivatives(np.clip(optimum.point + step, *box), fit.data)[2]
+        values, vectors, scale = _decompose(hessian, free)
+    covariance = _inverse(values, vectors, _FLAT)
+    values, vectors, _ = _decompose(hessian, loose)
+    flat = (vectors * (np.abs(values) <= _FLAT)[:, None]).swapaxes(1, 2)
+    return covariance, flat / scale.max(axis=1)[:, None, None]
 
 
 @dataclass(frozen=True)
@@ -72,6 +88,7 @@ class Derived:
     rank: Array
 
     @classmethod
+    @np.errstate(all="ignore")
     def at(cls, fit: Maximum, quantities: Sequence[Quantity]) -> "Derived":
         natural, sets = fit.estimates().T, size_of(fit.data)
         parameters = [Jet.variable(row, i) for i, row in enumerate(natural)]
@@ -82,6 +99,8 @@ class Derived:
             values[:, q] = jet.value
             for i, slope in jet.gradient.items():
                 slopes[:, q, i] = slope * (natural[i] if i in fit.model.log_rows else 1.0)
+        # Slopes can be infinite on a boundary, as for a / b at b = 0 or sqrt(a) at a = 0.
+        slopes = np.where(np.isinf(slopes), ~fit.optimum.pinned.T[:, None], np.nan_to_num(slopes))
 
         working, flat = split_information(fit)
         covariance = slopes @ working @ slopes.swapaxes(1, 2)
@@ -90,9 +109,9 @@ class Derived:
         noise = (
             1e-6 * np.abs(slopes).max(axis=2, initial=0) * np.abs(flat).max(axis=(1, 2))[:, None]
         )
-        estimable = along <= 1e-3 * could_be + noise
+        estimable = (along <= 1e-3 * could_be + noise) & ~np.isnan(values)
         # No variance means a quantity that only pinned parameters enter: it is on a boundary.
-        known = estimable & (np.diagonal(covariance, axis1=1, axis2=2) > 0)
+        known = estimable & np.isfinite(values) & (np.diagonal(covariance, axis1=1, axis2=2) > 0)
         covariance[~(known[:, :, None] & known[:, None, :])] = np.nan
         rank = (fit.lower < fit.upper).sum(axis=0) - flat.any(axis=2).sum(axis=1)
         return cls(
@@ -150,12 +169,14 @@ class _Tethered(Likelihood):
     def loglik(self, parameters: Sequence[Any], data: Data) -> Any:
         """The spring alone; `derivatives` adds the model."""
         value = Jet(0.0, {}, {}) + self.quantity(parameters[:-1], data)
-        logged = data["tether_logged"] > 0
-        slope = np.where(logged, 1 / value.value, 1.0)
-        scaled = np.where(logged, np.log(value.value), value.value)
-        value = value.chain(scaled, slope, np.where(logged, -(slope**2), 0.0))
-        stretch = (value - data["tether_centre"]) / data["tether_unit"] - parameters[-1]
-        return stretch * stretch * (-0.5 / _SLACK)
+        gap = (value - data["tether_centre"]) / data["tether_unit"]
+        # asinh, because a ratio's limit can be any number of SEs away, or infinite.
+        slope = 1 / np.hypot(1, gap.value)
+        stretch = gap.chain(np.arcsinh(gap.value), slope, -gap.value * slope**3) - parameters[-1]
+        # A quantity on the wrong side of its estimate has been thrown across a pole.
+        target = parameters[-1].value
+        crossed = (np.abs(target) > 0.1) & (gap.value * np.sign(target) < -1e-3)
+        return stretch * stretch * (-0.5 / _SLACK) - np.where(crossed, np.inf, 0.0)
 
     def derivatives(self, working: Array, data: Data) -> tuple[Array, Array, Array]:
         value, gradient, hessian = super().derivatives(working, data)
@@ -171,31 +192,52 @@ class _Tethered(Likelihood):
         return [*self.model.bounds(data), (-_REACH, _REACH)]
 
 
+def _nudge(fit: Maximum, level: float) -> Array:
+    """A step away from the nearer bounds that stays well inside the confidence region."""
+    optimum, z = fit.optimum, critical_z(level)
+    lower, upper = fit.model.to_working(fit.lower), fit.model.to_working(fit.upper)
+    stiffness = np.abs(optimum.gradient) + np.sqrt(np.abs(np.diagonal(optimum.hessian).T))
+    step = np.fmin(min(z, z * z) / (2 * len(lower) * stiffness), 0.1 * np.fmin(upper - lower, 1))
+    # Unequal shares, so that the step does not cancel in a difference or a ratio.
+    step *= np.linspace(1, 0.5, len(lower))[:, None]
+    return np.where(upper - optimum.point < optimum.point - lower, -step, step)
+
+
 def _profile_of_function(
     fit: Maximum, quantity: Quantity, value: Array, se: Array, level: float
 ) -> Array:
-    # A ratio's upper limit can be any number of SEs away, or infinite.
-    logged = (quantity.least == 0) & (quantity.greatest == np.inf) & (value > 1e-6)
-    centre = np.where(logged, np.log(value), value)
-    unit = 4 * np.where(logged, se / value, se)
-    unit = np.where(
-        unit > 1e-4 * np.abs(np.where(logged, 1, value)), unit, 0.04 * np.fmax(1, np.abs(centre))
-    )
-    ends = np.array([quantity.least, quantity.greatest])[:, None]
-    edges = ((np.where(logged, np.log(ends), ends) - centre) / unit).clip(-_REACH, _REACH)
+    def at(working: Array) -> Array:
+        return quantity(list(fit.model.to_natural(working)), fit.data) + np.zeros_like(value)
+
+    best, nudge, infinite = fit.optimum, _nudge(fit, level), np.isinf(value)
+    nearby = at(best.point + nudge)
+    centre = np.where(infinite, nearby, value)
+    moved = np.abs(np.where(infinite, nearby, nearby - value))
+    unit = 4 * np.fmax(se, moved)
+    unit[unit == 0] = 1.0
+    # With no slope to follow at the estimate (or an infinite one), set out from beside it.
+    beside = ~(se > 1e-3 * moved)
+    start = best.point + nudge * beside * np.where(infinite, 1e-2, 1.0)
+    target = np.arcsinh((at(start) - centre) / unit)
 
     model = _Tethered(fit.model, quantity)
-    data = fit.data | {"tether_logged": 1.0 * logged, "tether_centre": centre, "tether_unit": unit}
-    lower, upper = np.vstack([fit.lower, edges[0]]), np.vstack([fit.upper, edges[1]])
-    start = np.vstack([fit.optimum.point, np.zeros_like(centre)])
-    optimum = maximize(
-        model.derivatives, data, start, model.to_working(lower), model.to_working(upper)
-    )
+    data = fit.data | {"tether_centre": centre, "tether_unit": unit}
+    reach = np.full_like(centre, _REACH)
+    lower, upper = np.vstack([fit.lower, -reach]), np.vstack([fit.upper, reach])
+    box = np.stack([model.to_working(lower), model.to_working(upper)])
+    box[:, -1, beside] = target[beside]
+    optimum = maximize(model.derivatives, data, np.vstack([start, target]), box[0], box[1])
+    optimum = replace(optimum, value=best.value, converged=optimum.converged & best.converged)
+    optimum.inverse[-1, -1, beside] = 0.1
     steps = working_limits(
         Maximum(model, data, optimum, lower, upper), len(fit.lower), level, _SLACK
     )
-    limits = centre[:, None] + steps * unit[:, None]
-    limits = np.where(logged[:, None], np.exp(limits), limits)
-    return np.where(
-        np.abs(steps - edges.T) < 1e-6 + 0.01 * (np.abs(edges.T) == _REACH), ends.T, limits
-    )
+
+    limits = centre[:, None] + np.sinh(steps) * unit[:, None]
+    limits = np.where(np.abs(steps) > _REACH - 0.1, steps * np.inf, limits)
+    limits[(steps * [-1, 1] < -1e-9) & ~infinite[:, None]] = np.nan
+    ends = np.array([quantity.least, quantity.greatest])
+    limits = np.where(value[:, None] == ends, ends, limits)
+    limits = np.where(infinite[:, None] & (value[:, None] * [-1, 1] > 0), value[:, None], limits)
+    limits[:, 0], limits[:, 1] = np.minimum(limits[:, 0], value), np.maximum(limits[:, 1], value)
+    return np.clip(limits, *ends)

@@ -100,7 +100,12 @@ def _one_side(fit: Maximum, index: int, z: float, side: int, slack: float) -> Ar
         stuck = np.abs(trying[rows] - distance) <= _TOLERANCE * distance
         # Being stuck marks a limit only at a bound, a closed bracket or the edge of the support.
         trusted = settled | (stuck & (found.converged | ~np.isfinite(found.value)))
-        trusted |= within & (distance >= room[rows]) & (found.converged | (slack == 0))
+        if slack:
+            # A spring can snap to another maximum, which closes the bracket on a jump.
+            trusted &= np.abs(root - z) < 1e-4
+        # At full stretch, a quantity is at its extreme only if the deviance has stopped rising.
+        spent = found.converged & (np.abs(slope) < 1e-3 * root**2 + _TOLERANCE)
+        trusted |= within & (distance >= room[rows]) & (spent | (slack == 0))
         limit[rows[trusted]] = np.where(np.isnan(reached), target, reached)[trusted]
         rows = rows[~(settled | stuck)]
     return limit
