@@ -21,7 +21,7 @@ def settings_for(annotation: Any) -> dict[str, Any]:
     if origin is Mapping:
         return {"action": _Pairs, "nargs": "+", "metavar": "NAME=VALUE", "text": members[1] is str}
     if origin is Sequence and get_origin(members[0]) is Sequence:
-        return {"type": number, "nargs": "+", "action": "append", "metavar": "N"}
+        return settings_for(members[0]) | {"action": "append"}
     if origin is Sequence:
         return settings_for(members[0]) | {"nargs": "+"}
     return {"type": number, "metavar": "N"}
