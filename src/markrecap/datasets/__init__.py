@@ -1,5 +1,6 @@
 """Counts from published studies. Each function's docstring gives its source."""
 
 from markrecap.datasets.abundance import metolius, smith_river
+from markrecap.datasets.marking import marking_methods
 
-__all__ = ["metolius", "smith_river"]
+__all__ = ["marking_methods", "metolius", "smith_river"]
