@@ -9,6 +9,7 @@ from markrecap.core.version import __version__
 if TYPE_CHECKING:
     from markrecap import audit, closed, datasets, design, io, rbridge, survival, tagloss
     from markrecap.catalog import estimators
+    from markrecap.core.comparison import compare_models, likelihood_ratio_test, model_average
     from markrecap.core.many import fit_many
     from markrecap.core.result import Result
 
@@ -20,17 +21,27 @@ __all__ = [
     "__version__",
     "audit",
     "closed",
+    "compare_models",
     "datasets",
     "design",
     "estimators",
     "fit_many",
     "io",
+    "likelihood_ratio_test",
+    "model_average",
     "rbridge",
     "survival",
     "tagloss",
 ]
 
-_HOMES = {"Result": "core.result", "fit_many": "core.many", "estimators": "catalog"}
+_HOMES = {
+    "Result": "core.result",
+    "fit_many": "core.many",
+    "estimators": "catalog",
+    "compare_models": "core.comparison",
+    "likelihood_ratio_test": "core.comparison",
+    "model_average": "core.comparison",
+}
 
 
 def __getattr__(name: str) -> Any:
