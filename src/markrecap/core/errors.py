@@ -18,7 +18,7 @@ class ConvergenceError(RuntimeError):
 
 def suggestion(word: object, known: Collection[str]) -> str:
     """A sentence offering the nearest known word, or all of them."""
-    by_lower = {name.lower(): name for name in known}
+    by_lower = {name.lower(): name for name in reversed(list(known))}
     close = get_close_matches(str(word).lower(), by_lower, n=1)
     if close:
         return f"Did you mean {by_lower[close[0]]!r}?"

@@ -190,7 +190,7 @@ class Result:
             shown = (f"{name}={text.number(value)}" for name, value in printed.items())
             lines.append(text.paragraph(", ".join(shown)))
         for name, table in self._batch.tables.items():
-            lines += _table_lines(name, table)
+            lines += [] if name in self._batch.unprinted else _table_lines(name, table)
         lines += [text.paragraph(f"Note: {note}") for note in self.notes]
         return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).rstrip()
 
@@ -203,7 +203,12 @@ def _table_lines(name: str, table: pd.DataFrame) -> list[str]:
         return ["", f"tables[{name!r}] has {len(table):,} rows.", ""]
     words = [i for i, dtype in enumerate(table.dtypes) if dtype.kind not in "iuf"]
     cells = [
-        [str(cell) if i in words else text.number(float(cell)) for i, cell in enumerate(row)]
+        [str(cell) if i in words else _cell_number(float(cell)) for i, cell in enumerate(row)]
         for row in table.itertuples(index=False)
     ]
     return ["", f"{name}:", *text.table([list(map(str, table.columns)), *cells], words), ""]
+
+
+def _cell_number(value: float) -> str:
+    # Log-likelihoods and AICs are compared by their decimals.
+    return text.number(value, 6 if abs(value) >= 100 else 4)
