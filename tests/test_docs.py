@@ -32,4 +32,4 @@ def test_a_pages_commands_and_links(page, command, tmp_path, monkeypatch):
 
 def test_every_estimator_is_in_the_docs():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
-    assert [name for name in mr.estimators() if f"`{name.split('.')[1]}`" not in manual] == []
+    assert [n for n in mr.estimators() if not re.search(rf"[`.]{n.split('.')[1]}`", manual)] == []

@@ -18,7 +18,7 @@ from markrecap.core.errors import InputError, NotEstimableError, choose
 from markrecap.core.estimator import estimator
 from markrecap.core.result import Result
 from markrecap.io.histories import Histories
-from markrecap.survival.m_array import fates, tally
+from markrecap.survival.recaptures import fates, tally
 
 _LEAST_EXPECTED = 2
 _SIZE = 0.05
