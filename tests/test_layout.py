@@ -10,9 +10,11 @@ SOURCE = Path(__file__).parents[1] / "src/markrecap"
 ORDER = [
     "core",
     "io",
+    "ratio",
     "closed",
     "tagloss",
     "survival",
+    "escapement",
     "datasets",
     "catalog",
     "design",

@@ -7,7 +7,18 @@ from markrecap.core.errors import ConvergenceError, InputError, NotEstimableErro
 from markrecap.core.version import __version__
 
 if TYPE_CHECKING:
-    from markrecap import audit, closed, datasets, design, io, rbridge, survival, tagloss
+    from markrecap import (
+        audit,
+        closed,
+        datasets,
+        design,
+        escapement,
+        io,
+        ratio,
+        rbridge,
+        survival,
+        tagloss,
+    )
     from markrecap.catalog import estimators
     from markrecap.core.comparison import compare_models, likelihood_ratio_test, model_average
     from markrecap.core.many import fit_many
@@ -24,11 +35,13 @@ __all__ = [
     "compare_models",
     "datasets",
     "design",
+    "escapement",
     "estimators",
     "fit_many",
     "io",
     "likelihood_ratio_test",
     "model_average",
+    "ratio",
     "rbridge",
     "survival",
     "tagloss",

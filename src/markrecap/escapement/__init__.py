@@ -1,0 +1,3 @@
+"""Escapement from tag detections and spawner surveys."""
+
+__all__: list[str] = []
