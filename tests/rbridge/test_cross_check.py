@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 import markrecap as mr
+from markrecap import catalog
 from markrecap.core.resources import shipped
 from markrecap.rbridge import session, sources, suite
 from markrecap.rbridge.compare import Pair
@@ -71,3 +72,17 @@ def test_each_script_runs_by_itself(script, tmp_path):
 )
 def test_agreement(ours, theirs, agrees):
     assert Pair("N", ours, theirs, 1e-9).agrees == agrees
+
+
+@pytest.mark.live_r
+def test_a_missing_r_package_falls_back_to_the_record_and_says_so(monkeypatch):
+    monkeypatch.setattr(session, "has_package", lambda name: name != "msm")
+    source = sources.Live()
+    assert not source.live
+    assert source.description.endswith("lacks: msm.")
+    assert {script.name for script in source.unrunnable} == {"ratio_msm.R"}
+    name, case = next(
+        e for e in suite._entries("case") if e[1].get("reference", "").startswith("msm.")
+    )
+    assert suite._run_case(source, name, catalog.find(name), case).passed
+    assert not source.answers

@@ -9,6 +9,8 @@ from markrecap.rbridge import sources
 
 def record(only: list[str]) -> None:
     session = sources.Live()
+    if not session.live:
+        raise SystemExit(f"Nothing was recorded. {session.description}")
     validate_with(session)
     for script in sources.reference_scripts():
         if script.name in only or not only:

@@ -57,6 +57,12 @@ def r_version() -> str:
 
 
 @cache
+def has_package(name: str) -> bool:
+    r = _interface()
+    return len(r.baseenv["find.package"](r.StrSexpVector([name]), quiet=True)) > 0
+
+
+@cache
 def load(script: Path) -> Any:
     """A script's functions, in an environment of their own that cannot see the user's."""
     r = _interface()

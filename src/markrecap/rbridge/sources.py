@@ -40,6 +40,11 @@ def reference_scripts() -> list[Path]:
     return sorted(set(_scripts_by_function(shipped("r_reference")).values()))
 
 
+def required_packages(script: Path) -> list[str]:
+    """The R packages that a script names on its first line, as in "# Requires: msm"."""
+    return re.findall(r"\A# Requires: ([\w.]+)", script.read_text("utf-8"))
+
+
 def fingerprint(script: Path) -> str:
     """A hash of the script and the bridge that runs it, whatever their line ends."""
     texts = (path.read_text("utf-8") for path in (script, script.with_name("bridge.R")))
@@ -95,15 +100,22 @@ class Source(ABC):
 
 
 class Live(Source):
-    live = True
-
     def __init__(self) -> None:
         self.version = session.r_version()
-        self.description = f"R {self.version}, run live"
+        needs = {script: required_packages(script) for script in reference_scripts()}
+        absent = {
+            name for names in needs.values() for name in names if not session.has_package(name)
+        }
+        self.unrunnable = {script for script, names in needs.items() if absent & set(names)}
+        self.live, self.description = not absent, f"R {self.version}, run live"
+        if absent:
+            self.description += f", but with recorded output for the R packages it lacks: {', '.join(sorted(absent))}."
         self.answers: dict[Path, dict[str, Any]] = defaultdict(dict)
         self._ahead: Path | None = None
 
     def answer(self, script: Path, question: Question) -> Any:
+        if script in self.unrunnable:
+            return Recorded("").answer(script, question)
         answers, key = self.answers[script], question.key
         if key not in answers and self._ahead and (self._ahead / key).exists():
             answers[key] = json.loads((self._ahead / key).read_text("utf-8"))
