@@ -1,0 +1,139 @@
+"""Dates and times as field sheets, spreadsheets and PTAGIS write them."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from markrecap.core.errors import InputError
+
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
+_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|(?<=/)\d\d)")
+_DAY, _MONTH = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<month>[a-z]{3,9})"
+_SPELLED = (
+    re.compile(rf"{_DAY}[-/ ]*{_MONTH}[-/., ]*(?P<year>\d{{4}}|\d\d)"),
+    re.compile(rf"{_MONTH}[-/. ]*{_DAY}[-/, ]+(?P<year>\d{{4}}|\d\d)"),
+    re.compile(rf"(?P<year>\d{{4}})[-/ ]{_MONTH}[-/ ]{_DAY}"),
+)
+_CLOCK = re.compile(r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? *([ap]m)? *(?:z|[+-]\d\d:?\d\d)?")
+# As in POSIX, a two-digit year lies between 1969 and 2068.
+_FIRST_SHORT_YEAR = 1969
+_UNREADABLE = "is not a date: write it as 2018-06-14 or 2018-06-14 09:30"
+
+_Refusal: TypeAlias = Callable[[int, str], NoReturn]
+
+
+def parse_dates(column: Any, name: str, day_first: bool | None = None) -> "pd.Series[pd.Timestamp]":
+    """A column of dates, with or without times, as datetimes. A Series keeps its index.
+
+    The order of day and month in 3/4/2018 comes from ``day_first``, or else from the column's
+    other dates. A time zone is ignored: times stay as the local clock showed them.
+    """
+    is_lone = isinstance(column, str) or not np.iterable(column)
+    cells = column if isinstance(column, pd.Series) else pd.Series([column] if is_lone else column)
+
+    def refuse_row(row: int, fault: str) -> NoReturn:
+        where = f"In {cells.index.name} {cells.index[row]}, " if cells.index.name else ""
+        raise InputError(f"{where}{name} {fault}.")
+
+    if cells.isna().any():
+        refuse_row(int(cells.isna().to_numpy().argmax()), "is missing")
+    if cells.dtype.kind == "M":
+        return cells.dt.tz_localize(None).dt.as_unit("us")
+    codes, distinct = pd.factorize(cells.astype(str))
+    texts = [text.strip() for text in distinct.tolist()]
+
+    def refusal(parts: Any) -> _Refusal:
+        def refuse(part: int, fault: str) -> NoReturn:
+            row = int((parts[codes] == part).argmax())
+            text = texts[codes[row]]
+            refuse_row(row, f"{text!r} {fault}" if text else "is missing")
+
+        return refuse
+
+    # A million timestamps hold few distinct days and clock times, so each is parsed once.
+    cuts = [_clock_start(text) for text in texts]
+    day_codes, days = _distinct([text[:cut] for text, cut in zip(texts, cuts, strict=True)])
+    clock_codes, clocks = _distinct(
+        [text[cut + 1 :] for text, cut in zip(texts, cuts, strict=True)]
+    )
+    midnights = _days(days, day_first, refusal(day_codes))
+    times = _times(clocks, refusal(clock_codes))
+    return pd.Series((midnights[day_codes] + times[clock_codes])[codes], index=cells.index)
+
+
+def _clock_start(text: str) -> int:
+    colon = text.find(":")
+    if colon < 3:
+        return len(text)
+    return colon - 2 if text[colon - 2] in " T" else colon - 3
+
+
+def _distinct(texts: list[str]) -> tuple[Any, list[str]]:
+    codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    return codes, [text.strip(" ,").lower() for text in distinct]
+
+
+def _days(texts: Sequence[str], day_first: bool | None, refuse: _Refusal) -> Any:
+    if day_first is None:
+        day_first = _is_day_first(texts, refuse)
+    days = []
+    for code, text in enumerate(texts):
+        try:
+            days.append(_day(text, day_first))
+        except ValueError:
+            order = "day" if day_first else "month"
+            is_slashed = _YEAR_LAST.fullmatch(text)
+            refuse(code, f"is not a date with the {order} first" if is_slashed else _UNREADABLE)
+    return np.array(days, dtype="datetime64[us]")
+
+
+def _is_day_first(texts: Sequence[str], refuse: _Refusal) -> bool:
+    matches = {code: _YEAR_LAST.fullmatch(text) for code, text in enumerate(texts)}
+    pairs = {code: (int(match[1]), int(match[2])) for code, match in matches.items() if match}
+    for first, second in pairs.values():
+        if max(first, second) > len(_MONTHS):
+            return first > second
+    for code, (first, second) in pairs.items():
+        if first != second:
+            refuse(
+                code,
+                "could have the day or the month first: write dates as 2018-06-14, "
+                "or set day_first to true or false",
+            )
+    return False
+
+
+def _day(text: str, day_first: bool) -> dt.date:
+    if match := _YEAR_FIRST.fullmatch(text):
+        return dt.date(*map(int, match.groups()))
+    if match := _YEAR_LAST.fullmatch(text):
+        day, month = (match[1], match[2]) if day_first else (match[2], match[1])
+        return dt.date(_year(match[3]), int(month), int(day))
+    for pattern in _SPELLED:
+        if match := pattern.fullmatch(text):
+            number = 1 + [month.startswith(match["month"]) for month in _MONTHS].index(True)
+            return dt.date(_year(match["year"]), number, int(match["day"]))
+    raise ValueError(text)
+
+
+def _year(text: str) -> int:
+    return int(text) if len(text) > 2 else _FIRST_SHORT_YEAR + (int(text) - _FIRST_SHORT_YEAR) % 100
+
+
+def _times(texts: Sequence[str], refuse: _Refusal) -> Any:
+    microseconds = []
+    for code, text in enumerate(texts):
+        match = _CLOCK.fullmatch(text or "0:00")
+        if not match or int(match[1]) > (12 if match[4] else 23):
+            refuse(code, "has a time that is not like 21:30, 21:30:05 or 9:30:05 PM")
+        hour = int(match[1]) % 12 + 12 * (match[4] == "pm") if match[4] else int(match[1])
+        microseconds.append(round(1e6 * (3600 * hour + 60 * int(match[2]) + float(match[3] or 0))))
+    return np.array(microseconds, dtype="timedelta64[us]")
