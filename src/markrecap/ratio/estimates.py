@@ -1,0 +1,225 @@
+"""Numbers, (estimate, SE) pairs and results, as one vector with its covariance."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from markrecap.core.arrays import Array
+from markrecap.core.checks import checked, to_number
+from markrecap.core.errors import InputError, choose
+from markrecap.core.result import Result
+
+# The command line follows the first member of a union.
+Estimate: TypeAlias = Sequence[float] | float | Result | tuple[Result, str]
+Covariance: TypeAlias = Sequence[Sequence[float]] | float | None
+
+# Their parameters are named and ordered by the user, so the first is nothing special.
+_NO_HEADLINE = ("ratio.delta_method", "survival.multinomial")
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Errors that are independent of every other source's."""
+
+    # Shaped as in a batch of one. Sources are the same if this is the same object.
+    covariance: Array
+    # The sources that a stated covariance has overridden, whose share can no longer be traced.
+    replaces: tuple["Source", ...] = ()
+
+    @property
+    def origins(self) -> set[int]:
+        return {id(self.covariance)}.union(*(source.origins for source in self.replaces))
+
+
+@dataclass(frozen=True)
+class Lineage:
+    """Some quantities' slopes with respect to each source: (quantity, source's parameter).
+
+    A result with one as its ``Batch.details`` keeps its covariance with its ancestors.
+    """
+
+    terms: tuple[tuple[Source, Array], ...]
+    # The call's arguments as plain numbers, for R.
+    numbers: Mapping[str, Any] | None = None
+
+    def through(self, slopes: Array) -> "Lineage":
+        return Lineage(tuple((source, slopes @ own) for source, own in self.terms))
+
+    def covariance(self) -> Array:
+        parts = (
+            slopes @ np.nan_to_num(source.covariance[0], posinf=0) @ slopes.T
+            for source, slopes in self.terms
+        )
+        total = np.sum(list(parts), axis=0)
+        # Rounding can leave a variance that cancels just below 0.
+        np.fill_diagonal(total, np.maximum(np.diag(total), 0))
+        return (total + total.T) / 2
+
+
+def joint(named: Mapping[str, Any], covariance: Any = None) -> tuple[Array, Array]:
+    """The values of some estimates, in order, and their covariance matrix.
+
+    ``covariance`` is that of the first two, or the whole matrix.
+    """
+    values, lineage = traced(named, covariance)
+    return values, lineage.covariance()
+
+
+def traced(named: Mapping[str, Any], covariance: Any = None) -> tuple[Array, Lineage]:
+    """As `joint`, with the covariance kept apart by its source."""
+    size = len(named)
+    values, variances = np.zeros(size), np.full(size, np.nan)
+    fitted = np.zeros(size, dtype=bool)
+    terms: dict[int, tuple[Source, Array]] = {}
+    for row, (name, estimate) in enumerate(named.items()):
+        if not is_fitted(estimate):
+            values[row], variances[row] = _typed(name, estimate)
+            continue
+        result, index = _parameter(name, estimate)
+        values[row], fitted[row] = result.params.iloc[index], True
+        for source, slopes in _lineage_of(result).terms:
+            blank = np.zeros((size, slopes.shape[1]))
+            terms.setdefault(id(source.covariance), (source, blank))[1][row] = slopes[index]
+    own = np.diag(np.nan_to_num(variances))
+    inherited = tuple(terms.values())
+    lineage = Lineage((*inherited, (Source(own[None]), np.eye(size))))
+    if covariance is None:
+        _refuse_untraceable([source for source, _ in inherited], list(named))
+        return values, lineage
+
+    implied = lineage.covariance()
+    stated = _stated(covariance, implied, list(named), np.isnan(variances) & ~fitted)
+    if np.allclose(stated[fitted], implied[fitted], rtol=1e-9, atol=0):
+        own = np.where(fitted[:, None] | fitted, 0.0, stated)
+        return values, Lineage((*inherited, (Source(own[None]), np.eye(size))))
+    replaced = tuple(source for source, _ in inherited)
+    return values, Lineage(((Source(stated[None], replaced), np.eye(size)),))
+
+
+def is_fitted(estimate: Any) -> bool:
+    """Whether this is a result, or a result and the name of a parameter."""
+    if isinstance(estimate, list | tuple) and len(estimate) == 2:
+        return isinstance(estimate[0], Result) and isinstance(estimate[1], str)
+    return isinstance(estimate, Result)
+
+
+def without_results(name: str, value: Any) -> Any:
+    """An argument with each result in it replaced by an (estimate, SE) pair."""
+    if is_fitted(value):
+        values, covariance = joint({name: value})
+        return [values[0], np.sqrt(covariance[0, 0])]
+    if isinstance(value, Mapping):
+        return {key: without_results(name, item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [without_results(name, item) for item in value]
+    return value
+
+
+def _typed(name: str, estimate: Any) -> tuple[float, float]:
+    """A value and its variance, which is NaN for a plain number."""
+    listed = np.iterable(estimate) and not isinstance(estimate, str | Mapping)
+    items = list(estimate) if listed else [estimate]
+    if len(items) not in (1, 2) or any(isinstance(i, Result) or np.iterable(i) for i in items):
+        shown = f"a list of {len(items)}" if listed else repr(estimate)
+        raise InputError(
+            f"{name} must be a number, an (estimate, SE) pair, a result or a"
+            f' (result, "parameter") pair, not {shown}.'
+        )
+    value = to_number(name, items[0])
+    if not np.isfinite(value):
+        raise InputError(f"{name} is {value}: it must be a finite number.")
+    if len(items) == 1:
+        return value, np.nan
+    se = checked(f"The SE of {name}", items[1], "non_negative")
+    if se > 1e150:
+        raise InputError(f"The SE of {name} is {se:g}: it is too large to compute with.")
+    return value, se**2
+
+
+def _parameter(name: str, estimate: Any) -> tuple[Result, int]:
+    result, parameter = (estimate, None) if isinstance(estimate, Result) else estimate
+    names = list(result.params.index)
+    if not names:
+        raise InputError(f"{name} is a result of {result.estimator}, which estimates nothing.")
+    if parameter is None and not _has_headline(result):
+        raise InputError(
+            f'{name} has several parameters, so give (result, "parameter").'
+            f" Choose from: {', '.join(names)}."
+        )
+    chosen = names[0] if parameter is None else choose(f"The parameter of {name}", parameter, names)
+    value, se = result.params[chosen], result.se[chosen]
+    if not (np.isfinite(value) and (np.isfinite(se) or chosen in result.fixed)):
+        raise InputError(
+            f"{name}: {chosen} is {value:.6g} with no SE, so its uncertainty cannot be carried."
+            " See that result's notes, or give an (estimate, SE) pair."
+        )
+    return result, names.index(chosen)
+
+
+def _has_headline(result: Result) -> bool:
+    first, *others = result.params.index
+    if not others or result.estimator in _NO_HEADLINE:
+        return not others
+    stem, indexed, _ = first.partition("[")
+    return not indexed or (stem in ("N", "phi") and all(o.split("[")[0] != stem for o in others))
+
+
+def _lineage_of(result: Result) -> Lineage:
+    batch = result._batch
+    if isinstance(batch.details, Lineage):
+        return batch.details
+    return Lineage(((Source(batch.covariance), np.eye(len(batch.names))),))
+
+
+def _refuse_untraceable(sources: Sequence[Source], names: Sequence[str]) -> None:
+    origins = [origin for source in sources for origin in source.origins]
+    if len(set(origins)) < len(origins):
+        raise InputError(
+            f"Some of {', '.join(names)} share a fit whose covariance was stated by hand in an"
+            " earlier step, so theirs is unknown. Give covariance, or use one delta_method call."
+        )
+
+
+def _stated(covariance: Any, implied: Array, names: list[str], plain: Any) -> Array:
+    """The matrix that the user's ``covariance`` means. It may give plain numbers a variance."""
+    size = len(names)
+    if isinstance(covariance, pd.DataFrame) and isinstance(covariance.columns[0], str):
+        if not set(names) <= set(covariance.index) & set(covariance.columns):
+            raise InputError(f"covariance needs a row and a column for each of {', '.join(names)}.")
+        covariance = covariance.loc[names, names]
+    cells = np.asarray(covariance, dtype=object)
+    given = np.reshape([to_number("covariance", cell) for cell in cells.flat], cells.shape)
+    if not np.isfinite(given).all():
+        raise InputError("covariance has a missing or infinite value.")
+    matrix = implied.copy()
+    if given.size == 1 and size > 1:
+        matrix[0, 1] = matrix[1, 0] = given.item()
+    elif given.shape == (size, size) or given.size == size == 1:
+        matrix = given.reshape(size, size)
+    else:
+        raise InputError(
+            f"covariance must be one number or a {size} by {size} matrix ({', '.join(names)});"
+            f" its shape is {given.shape}."
+        )
+    for name, ours, theirs, free in zip(
+        names, np.diag(implied), np.diag(matrix), plain, strict=True
+    ):
+        if not free and not np.isclose(ours, theirs, rtol=1e-6, atol=0):
+            raise InputError(
+                f"covariance gives {name} a variance of {theirs:.8g}, but its SE squared is"
+                f" {ours:.8g}. Make them agree, or give {name} as a plain number."
+            )
+    se = np.sqrt(np.abs(np.diag(matrix)))
+    scale = np.where(se > 0, se, 1.0)
+    scaled = matrix / np.outer(scale, scale)
+    if not np.allclose(scaled, scaled.T, rtol=0, atol=1e-8):
+        raise InputError("covariance must be symmetric.")
+    if matrix[se == 0].any() or np.linalg.eigvalsh(scaled)[0] < -1e-8:
+        raise InputError(
+            f"covariance is not positive semi-definite: no estimates of {', '.join(names)} can"
+            " have it. A covariance cannot exceed the product of the two SEs."
+        )
+    return (matrix + matrix.T) / 2
