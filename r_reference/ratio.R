@@ -1,0 +1,226 @@
+# Ratios, products, sums, pHOS and the delta method, in base R.
+#
+# Fieller's limits are found by searching for the ends of the set that his inequality defines.
+# Monte Carlo figures depend on the random number generator, so none is returned.
+
+# ---- Inputs ----
+
+# Each estimate is a number or c(estimate, SE). `covariance` is that of the first two, or a whole
+# matrix as a list of rows.
+joint <- function(estimates, covariance = NULL) {
+  estimates <- lapply(estimates, unlist)
+  mean <- vapply(estimates, function(x) as.numeric(x[[1]]), 0)
+  se <- vapply(estimates, function(x) if (length(x) > 1) as.numeric(x[[2]]) else 0, 0)
+  V <- diag(se^2, length(se))
+  if (is.list(covariance) || is.matrix(covariance)) {
+    V <- matrix(unlist(covariance), length(se), length(se), byrow = TRUE)
+  } else if (!is.null(covariance)) {
+    V[1, 2] <- V[2, 1] <- covariance
+  }
+  list(mean = mean, V = V)
+}
+
+# The operations that text may use, and how many operands each takes.
+operand_counts <- function() {
+  list(`+` = 1:2, `-` = 1:2, `*` = 2, `/` = 2, `^` = 2, `(` = 1, exp = 1, log = 1, sqrt = 1)
+}
+
+# Text comes from a user, so nothing in it is evaluated until all of it is known to be arithmetic.
+# The estimates are renamed x1, x2, ..., which cannot be mistaken for anything else.
+arithmetic <- function(text, known) {
+  checked <- function(node) {
+    if (is.numeric(node) && is.finite(node)) return(as.numeric(node))
+    if (is.name(node)) {
+      at <- match(as.character(node), known)
+      if (is.na(at)) stop("function uses '", as.character(node), "', which is not an estimate")
+      return(as.name(paste0("x", at)))
+    }
+    counts <- if (is.call(node) && is.name(node[[1]])) operand_counts()[[as.character(node[[1]])]]
+    if (!(length(node) - 1) %in% counts || !is.null(names(node))) {
+      stop("function may hold only numbers, names, + - * / ^, parentheses, exp, log and sqrt")
+    }
+    as.call(c(node[[1]], lapply(as.list(node)[-1], checked)))
+  }
+  if (!is.character(text) || length(text) != 1) stop("function must be text")
+  parsed <- parse(text = text, keep.source = FALSE)
+  if (length(parsed) != 1) stop("function must be one expression")
+  checked(parsed[[1]])
+}
+
+named_expressions <- function(texts, known) {
+  lapply(if (is.null(names(texts))) list(value = texts) else texts, arithmetic, known)
+}
+
+value_at <- function(expression, x) {
+  operations <- mget(names(operand_counts()), baseenv())
+  eval(expression, c(setNames(as.list(x), paste0("x", seq_along(x))), operations), emptyenv())
+}
+
+# ---- Limits ----
+
+# Normal limits on the plain, log or logit scale.
+scaled_limits <- function(estimate, se, method, level) {
+  spread <- outer(se, c(-1, 1) * qnorm((1 + level) / 2))
+  positive <- ifelse(estimate > 0, estimate, NaN)
+  p <- ifelse(estimate > 0 & estimate < 1, estimate, NaN)
+  switch(method,
+    delta = ,
+    normal = estimate + spread,
+    log = exp(log(positive) + spread / positive),
+    logit = plogis(qlogis(p) + spread / (p * (1 - p)))
+  )
+}
+
+# Zero or less for each r in Fieller's set for x[1] / x[2].
+fieller_excess <- function(x, V, level) {
+  z <- qnorm((1 + level) / 2)
+  function(r) {
+    contrast <- c(1, -r)
+    abs(sum(contrast * x)) - z * sqrt(max(0, contrast %*% V %*% contrast))
+  }
+}
+
+# The squared inequality is quadratic, so one end lies between a member and a non-member.
+end_between <- function(excess, inside, outside) {
+  if (excess(inside) >= 0) return(inside)
+  uniroot(excess, sort(c(inside, outside)), tol = .Machine$double.xmin)$root
+}
+
+ratio_fieller <- function(x, V, level) {
+  # For large r the inequality becomes a test of whether the denominator is 0.
+  if (abs(x[2]) <= qnorm((1 + level) / 2) * sqrt(V[2, 2])) return(c(-Inf, Inf))
+  excess <- fieller_excess(x, V, level)
+  estimate <- x[1] / x[2]
+  vapply(c(-1, 1), function(step) {
+    while (excess(estimate + step) <= 0) step <- 2 * step
+    end_between(excess, estimate, estimate + step)
+  }, 0)
+}
+
+share_fieller <- function(x, V, level) {
+  if (x[1] == 0 && V[1, 1] == 0) return(c(0, 0))
+  excess <- fieller_excess(x, V, level)
+  vapply(c(0, 1), function(bound) {
+    if (excess(bound) <= 0) bound else end_between(excess, x[1] / x[2], bound)
+  }, 0)
+}
+
+# ---- Estimators ----
+
+# `jacobian` has a row for each element of `estimate`; `fieller` is a function of the level.
+propagated <- function(estimate, jacobian, V, fieller = NULL) {
+  jacobian <- matrix(jacobian, length(estimate), dimnames = list(names(estimate), NULL))
+  covariance <- jacobian %*% V %*% t(jacobian)
+  se <- sqrt(pmax(diag(covariance), 0))
+  limits <- function(method, level = 0.95) {
+    if (method != "fieller") return(scaled_limits(estimate, se, method, level))
+    if (!is.null(fieller)) matrix(fieller(level), 1, dimnames = list(names(estimate), NULL))
+  }
+  list(estimate = estimate, se = se, correlation = covariance / outer(se, se), limits = limits)
+}
+
+ratio.ratio <- function(numerator, denominator, covariance = NULL) {
+  inputs <- joint(list(numerator, denominator), covariance)
+  x <- inputs$mean
+  if (x[2] == 0) stop("denominator is 0")
+  propagated(c(ratio = x[1] / x[2]), c(1 / x[2], -x[1] / x[2]^2), inputs$V,
+             function(level) ratio_fieller(x, inputs$V, level))
+}
+
+ratio.product <- function(estimates, covariance = NULL) {
+  inputs <- joint(estimates, covariance)
+  others <- vapply(seq_along(inputs$mean), function(i) prod(inputs$mean[-i]), 0)
+  propagated(c(product = prod(inputs$mean)), others, inputs$V)
+}
+
+ratio.sum <- function(estimates, covariance = NULL) {
+  inputs <- joint(estimates, covariance)
+  propagated(c(sum = sum(inputs$mean)), rep(1, length(inputs$mean)), inputs$V)
+}
+
+ratio.difference <- function(first, second, covariance = NULL) {
+  inputs <- joint(list(first, second), covariance)
+  fit <- propagated(c(difference = inputs$mean[1] - inputs$mean[2]), c(1, -1), inputs$V)
+  z <- fit$estimate[[1]] / fit$se[[1]]
+  c(fit, list(statistics = c(z = z, p_value = 2 * pnorm(-abs(z)))))
+}
+
+ratio.phos <- function(hatchery, wild, covariance = NULL, broodstock = 0, harvest = 0,
+                       variance = "delta") {
+  variance <- match.arg(variance, c("delta", "see_ackerman"))
+  inputs <- joint(list(hatchery, wild, broodstock, harvest), covariance)
+  spawners <- rbind(c(1, 0, -1, -1), c(0, 1, 0, 0))
+  x <- drop(spawners %*% inputs$mean)
+  if (any(x < 0) || sum(x) == 0) stop("spawners must not be negative, or all 0")
+  V <- spawners %*% inputs$V %*% t(spawners)
+  # The report's SE is the delta method's at a correlation of -1.
+  if (variance == "see_ackerman") V[1, 2] <- V[2, 1] <- -sqrt(V[1, 1] * V[2, 2])
+  part_and_whole <- rbind(c(1, 0), c(1, 1))
+  fieller <- function(level) {
+    share_fieller(cumsum(x), part_and_whole %*% V %*% t(part_and_whole), level)
+  }
+  fit <- propagated(c(phos = x[1] / sum(x)), c(x[2], -x[1]) / sum(x)^2, V, fieller)
+  limits <- function(method, level = 0.95) {
+    fit$limits(if (method == "logit" && any(x == 0)) "fieller" else method, level)
+  }
+  list(estimate = fit$estimate, se = fit$se, statistics = c(hatchery_spawners = x[1]),
+       limits = limits)
+}
+
+ratio.delta_method <- function(`function`, estimates, covariance = NULL) {
+  expressions <- named_expressions(`function`, names(estimates))
+  inputs <- joint(estimates, covariance)
+  slopes <- function(name) vapply(expressions, function(e) value_at(D(e, name), inputs$mean), 0)
+  propagated(vapply(expressions, value_at, 0, inputs$mean),
+             sapply(paste0("x", seq_along(estimates)), slopes), inputs$V)
+}
+
+# ---- Random inputs ----
+
+random_pair <- function(largest_cv = 0.3) runif(1, 50, 2000) * c(1, runif(1, 0.02, largest_cv))
+
+# Two estimates and their covariance, under the given argument names.
+correlated_pairs <- function(n, names, largest_cv = 0.3) {
+  replicate(n, simplify = FALSE, {
+    pairs <- list(random_pair(largest_cv), random_pair(largest_cv))
+    c(setNames(pairs, names), covariance = runif(1, -0.8, 0.8) * pairs[[1]][2] * pairs[[2]][2])
+  })
+}
+
+# CVs above 0.51 give some unbounded Fieller sets.
+draw.ratio <- function(n = 5) correlated_pairs(n, c("numerator", "denominator"), 0.7)
+
+draw.difference <- function(n = 5) correlated_pairs(n, c("first", "second"))
+
+draw.phos <- function(n = 5) {
+  lapply(correlated_pairs(n, c("hatchery", "wild"), 0.7), function(inputs) {
+    c(inputs, list(broodstock = floor(runif(1, 0, 0.2) * inputs$hatchery[1]),
+                   harvest = runif(1, 0.05, 0.3) * inputs$hatchery[1] * c(1, 0.2)))
+  })
+}
+
+draw.product <- function(n = 5) {
+  replicate(n, simplify = FALSE, {
+    list(estimates = replicate(sample(2:4, 1), random_pair(), simplify = FALSE))
+  })
+}
+
+draw.sum <- function(n = 5) draw.product(n)
+
+draw.delta_method <- function(n = 5) {
+  texts <- c("a * b / c", "log(a / b) + sqrt(c)", "exp(-a / (b + c))", "(a - b)^2 / c^1.5")
+  replicate(n, simplify = FALSE, list(
+    `function` = sample(texts, 1),
+    estimates = list(a = random_pair(), b = random_pair(), c = random_pair())
+  ))
+}
+
+if (sys.nframe() == 0L) {
+  options(digits = 10)
+  cat("pHOS of 300 (SE 60) hatchery and 700 (SE 105) wild fish\n")
+  for (variance in c("delta", "see_ackerman")) {
+    fit <- ratio.phos(c(300, 60), c(700, 105), variance = variance)
+    cat("\n", variance, ": ", fit$estimate, ", SE ", fit$se, "\n", sep = "")
+    print(t(sapply(c("normal", "log", "logit", "fieller"), fit$limits)))
+  }
+}
