@@ -57,7 +57,7 @@ escapement.tag_expansion <- function(detected, tagging_fraction, detection, supp
   fish <- detected / q
   # Each row says which groups a parameter adds up.
   sums <- rbind(if (groups > 1) diag(groups), rep(1, groups))
-  rownames(sums) <- c(if (groups > 1) paste0("N_", seq_len(groups)), "N")
+  rownames(sums) <- c(if (groups > 1) sprintf("N[%d]", seq_len(groups)), "N")
   # The inputs are the independent binomial counts, then p.
   jacobian <- sums %*% cbind(diag(1 / q, groups), -fish / p)
   covariance <- jacobian %*% diag(c(fish * q * (1 - q), p_se^2)) %*% t(jacobian)
