@@ -109,7 +109,8 @@ class Live(Source):
         self.unrunnable = {script for script, names in needs.items() if absent & set(names)}
         self.live, self.description = not absent, f"R {self.version}, run live"
         if absent:
-            self.description += f", but with recorded output for the R packages it lacks: {', '.join(sorted(absent))}."
+            lacking = ", ".join(sorted(absent))
+            self.description += f", with recorded output for the packages it lacks: {lacking}."
         self.answers: dict[Path, dict[str, Any]] = defaultdict(dict)
         self._ahead: Path | None = None
 
