@@ -1,0 +1,143 @@
+"""Escapement at the dam, matched to the origins and strata of the tags."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from markrecap.core.arrays import Array
+from markrecap.core.checks import checked
+from markrecap.core.errors import InputError, NotEstimableError
+from markrecap.core.estimator import Reader
+from markrecap.core.result import Result
+from markrecap.escapement.occupancy_data import Tally, label_of
+from markrecap.io.tables import find_column, is_path, place, read_table, with_numbers
+
+
+def _pair(origin: Any, total: Any) -> tuple[Any, Any]:
+    if isinstance(total, Result):
+        names = list(total.params.index)
+        if "N" not in names and len(names) != 1:
+            raise InputError(
+                f"The escapement of {origin!r} is a result with no parameter N: give "
+                "(estimate, SE) for the parameter that you mean."
+            )
+        name = "N" if "N" in names else names[0]
+        return total.params[name], total.se[name]
+    if not isinstance(total, list | tuple | np.ndarray) or np.shape(total) != (2,):
+        raise InputError(
+            f"The escapement of {origin!r} is {total!r}: give (estimate, SE) or a result. "
+            "A complete count has an SE of 0."
+        )
+    return total[0], total[1]
+
+
+def _read_totals(source: Any) -> pd.DataFrame:
+    if isinstance(source, Mapping) and "estimate" not in {str(key).lower() for key in source}:
+        rows = [(origin, *_pair(origin, total)) for origin, total in source.items()]
+        source = pd.DataFrame(rows, columns=["origin", "estimate", "se"])
+    elif not (is_path(source) or isinstance(source, Mapping | pd.DataFrame)):
+        raise InputError(
+            "escapement must be {origin: (estimate, SE)} or a table with the columns origin, "
+            f"estimate and se, not {type(source).__name__}."
+        )
+    table = read_table(source)
+    return with_numbers(table) if is_path(source) else table
+
+
+Escapement: TypeAlias = Annotated[Any, Reader(_read_totals)]
+
+
+@dataclass(frozen=True)
+class Totals:
+    estimate: Array
+    se: Array
+    # The share of each total that the tags of each group stand for: (origin, stratum, total).
+    shares: Array
+    notes: tuple[str, ...] = ()
+
+
+def match_totals(
+    table: pd.DataFrame | None, counts: Tally, origin: str | None, stratum: str | None
+) -> Totals:
+    """With no table, the totals are the tags themselves, which weights the strata."""
+    tags = counts.known[0]
+    by_tags = np.eye(len(tags))[:, None] * (tags / tags.sum(axis=1, keepdims=True))[..., None]
+    if table is None:
+        return Totals(tags.sum(axis=1), np.zeros(len(tags)), by_tags)
+    estimate, se = _figures(table, "estimate"), _figures(table, "se")
+    origins = _labels(table, "origin", origin)
+    if origins is None and len(tags) > 1:
+        raise InputError("escapement needs a column named origin.")
+    strata = _labels(table, "stratum", stratum)
+    keys = list(
+        zip(origins or counts.origins * len(table), strata or [""] * len(table), strict=True)
+    )
+    by_stratum = strata is not None and stratum is not None
+
+    shares, untagged = np.zeros((*tags.shape, len(keys))), []
+    for row, (group, period) in enumerate(keys):
+        label = f"{group} in stratum {period}" if period else group
+        if (group, period) in keys[:row]:
+            raise InputError(
+                f"escapement has two rows for {label}. A column of strata must be named stratum, "
+                "or as in detections."
+            )
+        if group not in counts.origins:
+            raise NotEstimableError(
+                f"escapement has origin {group!r}, but no tag does, so its movement is unknown. "
+                f"The tags' origins are {', '.join(counts.origins)}."
+            )
+        o = counts.origins.index(group)
+        if by_stratum and period in counts.strata and tags[o, counts.strata.index(period)]:
+            shares[o, counts.strata.index(period), row] = 1
+        else:
+            shares[..., row] = by_tags[..., o]
+            untagged += [label] if by_stratum and estimate[row] else []
+
+    for o, group in enumerate(counts.origins):
+        if not shares[o].any():
+            raise InputError(f"escapement has no total for origin {group!r}, which has tags.")
+        for t in np.flatnonzero(tags[o] * by_stratum):
+            if (group, counts.strata[t]) not in keys:
+                raise InputError(
+                    f"escapement has no total for {group} in stratum {counts.strata[t]}, which "
+                    f"has {tags[o, t]:g} tags. Add it, or merge the stratum with another."
+                )
+        if (total := (shares[o] @ estimate).sum()) < tags[o].sum() * (1 - 1e-9):
+            raise InputError(
+                f"The escapement of {group} is {total:g}, fewer than its {tags[o].sum():g} tags."
+            )
+    notes = []
+    if untagged:
+        notes.append(
+            f"There are fish but no tags for {', '.join(untagged)}. They are given the movement "
+            "of all their origin's tags, and the intervals do not allow for any difference."
+        )
+    if stratum is not None and not by_stratum:
+        notes.append("The totals are not by stratum, so strata are weighted by their tags.")
+    return Totals(estimate, se, shares, tuple(notes))
+
+
+def _figures(table: pd.DataFrame, name: str) -> Array:
+    column = find_column(table, [name])
+    if column is None:
+        raise InputError(f"escapement needs a column named {name}.")
+    return np.array(
+        [
+            checked(f"In {place(table, row)} of escapement, {name}", cell, "non_negative")
+            for row, cell in enumerate(table[column].tolist())
+        ]
+    )
+
+
+def _labels(table: pd.DataFrame, role: str, alias: str | None) -> list[str] | None:
+    column = find_column(table, [role, (alias or role).lower()])
+    if column is None:
+        return None
+    labels = [label_of(cell) for cell in table[column].tolist()]
+    if "" in labels:
+        raise InputError(f"In {place(table, labels.index(''))} of escapement, {column} is missing.")
+    return labels
