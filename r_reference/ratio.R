@@ -157,6 +157,7 @@ ratio.phos <- function(hatchery, wild, covariance = NULL, broodstock = 0, harves
   if (variance == "see_ackerman") V[1, 2] <- V[2, 1] <- -sqrt(V[1, 1] * V[2, 2])
   part_and_whole <- rbind(c(1, 0), c(1, 1))
   fieller <- function(level) {
+    if (x[2] == 0 && V[2, 2] == 0) return(c(1, 1))
     share_fieller(cumsum(x), part_and_whole %*% V %*% t(part_and_whole), level)
   }
   fit <- propagated(c(phos = x[1] / sum(x)), c(x[2], -x[1]) / sum(x)^2, V, fieller)

@@ -20,6 +20,9 @@ def to_builtins(value: Any) -> Any:
         return [to_builtins(item) for item in value]
     if value is None or isinstance(value, bool | int | float | str):
         return value
+    # A result that was another's input. Its class cannot be imported here, as it imports this.
+    if hasattr(value, "_as_input"):
+        return to_builtins(value._as_input())
     return str(value)
 
 

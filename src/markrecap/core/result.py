@@ -168,6 +168,12 @@ class Result:
             }
         )
 
+    def _as_input(self) -> dict[str, Any]:
+        """What a later result's ``to_dict`` records of this one."""
+        figures = {"params": self.params, "se": self.se, "cov": self.cov}
+        origin = {"estimator": self.estimator, "inputs": self.inputs}
+        return origin | {name: figure.to_dict() for name, figure in figures.items()}
+
     def summary(self, level: float = 0.95, method: str | None = None, **resampling: Any) -> str:
         """What ``print`` shows, with a choice of interval."""
         frame = self.tidy(level, method, **resampling)

@@ -1,6 +1,6 @@
 """Numbers, (estimate, SE) pairs and results, as one vector with its covariance."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -99,6 +99,11 @@ def traced(named: Mapping[str, Any], covariance: Any = None) -> tuple[Array, Lin
     return values, Lineage(((Source(stated[None], replaced), np.eye(size)),))
 
 
+def refuse_lone_covariance(covariance: Any, size: int) -> None:
+    if covariance is not None and size > 2 and np.asarray(covariance, dtype=object).size == 1:
+        raise InputError(f"covariance is one number, but {size} estimates need a whole matrix.")
+
+
 def is_fitted(estimate: Any) -> bool:
     """Whether this is a result, or a result and the name of a parameter."""
     if isinstance(estimate, list | tuple) and len(estimate) == 2:
@@ -106,15 +111,34 @@ def is_fitted(estimate: Any) -> bool:
     return isinstance(estimate, Result)
 
 
-def without_results(name: str, value: Any) -> Any:
-    """An argument with each result in it replaced by an (estimate, SE) pair."""
+def numeric_inputs(fit: Result) -> dict[str, Any]:
+    """A call's arguments for R: results become (estimate, SE) pairs and their covariance."""
+    inputs, lineage = dict(fit.inputs), fit._batch.details
+    if any(callable(leaf) for leaf in _leaves(inputs)):
+        raise InputError("R cannot run a Python function: give it as text to cross-check it.")
+    if not any(isinstance(leaf, Result) for leaf in _leaves(inputs)):
+        return inputs
+    if isinstance(lineage, Lineage) and lineage.numbers:
+        return {**inputs, **lineage.numbers}
+    return {name: _as_pairs(name, value) for name, value in inputs.items()}
+
+
+def _leaves(value: Any) -> Iterator[Any]:
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _leaves(item)
+    else:
+        yield value
+
+
+def _as_pairs(name: str, value: Any) -> Any:
     if is_fitted(value):
         values, covariance = joint({name: value})
         return [values[0], np.sqrt(covariance[0, 0])]
     if isinstance(value, Mapping):
-        return {key: without_results(name, item) for key, item in value.items()}
+        return {key: _as_pairs(name, item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [without_results(name, item) for item in value]
+        return [_as_pairs(name, item) for item in value]
     return value
 
 
@@ -191,7 +215,7 @@ def _stated(covariance: Any, implied: Array, names: list[str], plain: Any) -> Ar
             raise InputError(f"covariance needs a row and a column for each of {', '.join(names)}.")
         covariance = covariance.loc[names, names]
     cells = np.asarray(covariance, dtype=object)
-    given = np.reshape([to_number("covariance", cell) for cell in cells.flat], cells.shape)
+    given: Array = np.reshape([to_number("covariance", cell) for cell in cells.flat], cells.shape)
     if not np.isfinite(given).all():
         raise InputError("covariance has a missing or infinite value.")
     matrix = implied.copy()

@@ -14,6 +14,7 @@ from markrecap.core.errors import InputError
 from markrecap.core.figures import Figures, Interval, figures_of
 from markrecap.core.plain import to_builtins
 from markrecap.core.result import Result
+from markrecap.ratio.estimates import numeric_inputs
 from markrecap.rbridge.sources import Live, Question, Source, script_for
 
 CLOSED_FORM, OPTIMISED, CURVATURE = 1e-9, 1e-6, 1e-4
@@ -125,7 +126,7 @@ def pair_up(
 def chosen_inputs(fit: Result) -> dict[str, Any]:
     """The arguments that differ from their defaults, so that R applies its own defaults."""
     arguments = catalog.find(fit.estimator).arguments
-    plain: Mapping[str, Any] = to_builtins(fit.inputs)
+    plain: Mapping[str, Any] = to_builtins(numeric_inputs(fit))
     return {
         name: value
         for name, value in plain.items()

@@ -1,0 +1,168 @@
+"""Ratios, products, sums and differences of estimates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from markrecap.core.arrays import Array
+from markrecap.core.batch import Batch, Finding, Status
+from markrecap.core.errors import InputError
+from markrecap.core.estimator import estimator, result_of
+from markrecap.core.result import Result
+from markrecap.core.special import critical_z
+from markrecap.ratio import limits
+from markrecap.ratio.estimates import Covariance, Estimate, is_fitted, refuse_lone_covariance
+from markrecap.ratio.propagation import COVARIANCE_HELP, Inputs
+
+_LIST_HELP = """
+    estimates : a list of numbers, (estimate, SE) pairs or results. On the command line, repeat the
+        flag for each.
+"""
+
+
+def _quotient(draws: Array) -> Array:
+    return draws[:1] / draws[1:]
+
+
+def _all_positive(inputs: Inputs) -> bool:
+    return bool((inputs.values > 0).all())
+
+
+def _unbounded(inputs: Inputs) -> Finding:
+    stretches = limits.fieller_set(inputs.values, inputs.covariance, 0.95)
+    gap = ""
+    if len(stretches) == 2:
+        gap = f" It excludes only the values from {stretches[0][1]:.4g} to {stretches[1][0]:.4g}."
+    return Finding.saying(
+        "The denominator is within 1.96 SEs of 0, so the 95% Fieller set is unbounded and the SE"
+        f" is a poor guide.{gap}",
+        Status.UNBOUNDED,
+    )
+
+
+@estimator(example={"numerator": [300, 60], "denominator": [700, 105]}, parameters=COVARIANCE_HELP)
+def ratio(*, numerator: Estimate, denominator: Estimate, covariance: Covariance = None) -> Result:
+    """One estimate divided by another, with log and Fieller intervals.
+
+    Parameters
+    ----------
+    numerator : a number, an (estimate, SE) pair or a result.
+    denominator : the same. It cannot be 0.
+    {parameters}
+    """
+    named = {"numerator": numerator, "denominator": denominator}
+    inputs = Inputs.of(named, covariance)
+    top, bottom = inputs.values
+    if bottom == 0:
+        raise InputError("denominator is 0: a ratio needs a denominator other than zero.")
+    lineage = inputs.lineage.through(np.array([[1, -top / bottom]]) / bottom)
+    numbers = dict(zip(named, inputs.pairs, strict=True))
+    batch = inputs.batch("Ratio", ["ratio"], _quotient(inputs.values), lineage, _quotient, numbers)
+    clear_of_zero = np.abs(inputs.values) > critical_z(0.95) * inputs.se
+    fieller = partial(limits.fieller, inputs.values, inputs.covariance, (-np.inf, np.inf))
+    return result_of(
+        replace(
+            batch,
+            intervals={**batch.intervals, "fieller": fieller},
+            default_interval="log" if _all_positive(inputs) and clear_of_zero.all() else "fieller",
+            findings=batch.findings if clear_of_zero[1] else (_unbounded(inputs),),
+        )
+    )
+
+
+def _listed(estimates: Any, covariance: Any) -> Inputs:
+    lone = is_fitted(estimates) or not np.iterable(estimates) or isinstance(estimates, str)
+    if isinstance(estimates, Mapping):
+        named = {str(name): item for name, item in estimates.items()}
+    else:
+        items = [estimates] if lone else estimates
+        named = {f"estimates[{i}]": item for i, item in enumerate(items, 1)}
+    if not named:
+        raise InputError("estimates is empty: give at least one.")
+    refuse_lone_covariance(covariance, len(named))
+    return Inputs.of(named, covariance)
+
+
+def _folded(name: str, inputs: Inputs, operation: Any, slopes: Array) -> Batch:
+    over_draws = partial(operation, axis=0, keepdims=True)
+    batch = inputs.batch(
+        name.capitalize(),
+        [name],
+        over_draws(inputs.values),
+        inputs.lineage.through(slopes[None]),
+        over_draws,
+        {"estimates": inputs.pairs},
+        logit=name == "product",
+    )
+    # The log scale rules out 0, so it suits only a quantity that is clearly above it.
+    clear = batch.estimates[0, 0] > critical_z(0.95) * batch.se[0, 0]
+    return replace(batch, default_interval="log" if _all_positive(inputs) and clear else "normal")
+
+
+@estimator(
+    example={"estimates": [[0.8, 0.03], [0.5, 0.05]]}, parameters=_LIST_HELP + COVARIANCE_HELP[1:]
+)
+def product(
+    *, estimates: Sequence[Sequence[float]] | Sequence[Estimate], covariance: Covariance = None
+) -> Result:
+    """The product of estimates, such as survival over several reaches.
+
+    Parameters
+    ----------
+    {parameters}
+    """
+    inputs = _listed(estimates, covariance)
+    slopes = np.array([np.delete(inputs.values, i).prod() for i in range(len(inputs.values))])
+    batch = _folded("product", inputs, np.prod, slopes)
+    if np.count_nonzero(inputs.values == 0) > 1 and inputs.se[inputs.values == 0].all():
+        flat = "Several factors are 0, so the SE of 0 is too small. Use the monte_carlo interval."
+        batch = replace(batch, findings=(Finding.saying(flat, Status.BOUNDARY),))
+    return result_of(batch)
+
+
+@estimator(
+    example={"estimates": [[300, 60], [700, 105]]}, parameters=_LIST_HELP + COVARIANCE_HELP[1:]
+)
+def sum(
+    *, estimates: Sequence[Sequence[float]] | Sequence[Estimate], covariance: Covariance = None
+) -> Result:
+    """The sum of estimates, such as escapement over several streams.
+
+    Parameters
+    ----------
+    {parameters}
+    """
+    inputs = _listed(estimates, covariance)
+    return result_of(_folded("sum", inputs, np.sum, np.ones_like(inputs.values)))
+
+
+@estimator(example={"first": [700, 105], "second": [300, 60]}, parameters=COVARIANCE_HELP)
+def difference(*, first: Estimate, second: Estimate, covariance: Covariance = None) -> Result:
+    """The first estimate less the second, with a two-sided z test of no difference.
+
+    Parameters
+    ----------
+    first : a number, an (estimate, SE) pair or a result.
+    second : the same.
+    {parameters}
+    """
+    named = {"first": first, "second": second}
+    inputs, signs = Inputs.of(named, covariance), np.array([[1.0, -1.0]])
+    batch = inputs.batch(
+        "Difference",
+        ["difference"],
+        signs @ inputs.values,
+        inputs.lineage.through(signs),
+        partial(np.matmul, signs),
+        dict(zip(named, inputs.pairs, strict=True)),
+        logit=False,
+    )
+    se = batch.se[0]
+    z = np.where(se > 0, batch.estimates[0] / se, np.nan)
+    untested = Finding(se == 0, Status.OK, "The difference has no variance, so there is no test.")
+    statistics = {"z": z, "p_value": 2 * special.ndtr(-np.abs(z))}
+    return result_of(replace(batch, statistics=statistics, findings=(*batch.findings, untested)))
