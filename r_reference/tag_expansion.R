@@ -35,6 +35,7 @@ gamma_limits <- function(n, w, p, p_se, level, mid_p) {
   tail <- (1 - level) / 2
   parts <- list(unseen_gamma(n, w), unseen_gamma(c(n, 1), c(w, max(w))))
   lower <- sum(n) + mixture_quantile(tail, if (mid_p) parts else parts[1])
+  lower <- max(lower, sum(n) + mixture_quantile(tail, parts[1]))
   upper <- sum(n) + mixture_quantile(1 - tail, if (mid_p) parts else parts[2])
   # On the log scale the count's error and the detection's add in quadrature.
   detection <- log(detection_limits(p, p_se, level) / p)
@@ -56,8 +57,8 @@ escapement.tag_expansion <- function(detected, tagging_fraction, detection, supp
   q <- rep_len(tagging_fraction, groups) * p
   fish <- detected / q
   # Each row says which groups a parameter adds up.
-  sums <- rbind(if (groups > 1) diag(groups), rep(1, groups))
-  rownames(sums) <- c(if (groups > 1) sprintf("N[%d]", seq_len(groups)), "N")
+  sums <- rbind(rep(1, groups), if (groups > 1) diag(groups))
+  rownames(sums) <- c("N", if (groups > 1) sprintf("N[%d]", seq_len(groups)))
   # The inputs are the independent binomial counts, then p.
   jacobian <- sums %*% cbind(diag(1 / q, groups), -fish / p)
   covariance <- jacobian %*% diag(c(fish * q * (1 - q), p_se^2)) %*% t(jacobian)
