@@ -2,5 +2,6 @@
 
 from markrecap.datasets.abundance import metolius, smith_river
 from markrecap.datasets.marking import marking_methods
+from markrecap.datasets.surveys import smith_river_surveys
 
-__all__ = ["marking_methods", "metolius", "smith_river"]
+__all__ = ["marking_methods", "metolius", "smith_river", "smith_river_surveys"]
