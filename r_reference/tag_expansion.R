@@ -63,6 +63,7 @@ escapement.tag_expansion <- function(detected, tagging_fraction, detection, supp
   jacobian <- sums %*% cbind(diag(1 / q, groups), -fish / p)
   covariance <- jacobian %*% diag(c(fish * q * (1 - q), p_se^2)) %*% t(jacobian)
   estimate <- drop(sums %*% fish)
+  seen <- drop(sums %*% detected)
   se <- ifelse(estimate > 0, sqrt(diag(covariance)), NA_real_)
 
   statistics <- c(tags_seen = sum(detected), chance_no_tags = chance_of_none(fish, q))
@@ -73,8 +74,8 @@ escapement.tag_expansion <- function(detected, tagging_fraction, detection, supp
   limits <- function(method, level = 0.95) {
     z <- c(-1, 1) * qnorm((1 + level) / 2)
     switch(method,
-      normal = estimate + outer(se, z),
-      log = estimate * exp(outer(se / estimate, z)),
+      normal = pmax(estimate + outer(se, z), seen),
+      log = pmax(estimate * exp(outer(se / estimate, z)), seen),
       gamma = ,
       gamma_mid_p = t(apply(sums == 1, 1, function(used) {
         gamma_limits(detected[used], 1 / q[used], p, p_se, level, method == "gamma_mid_p")
