@@ -173,7 +173,7 @@ escapement.calibrate_surveys <- function(survey, mark_recapture, combine = "weig
   if (combine == "mean" && years < 2) stop("a mean needs two years")
   r <- unname(log(tagging[, "value"] / survey[, "value"]))
   v <- unname((survey[, "se"] / survey[, "value"])^2 + (tagging[, "se"] / tagging[, "value"])^2)
-  weighted <- weighted.mean(r, 1 / v)
+  weighted <- if (years == 1) r else weighted.mean(r, 1 / v)
   if (combine == "weighted") {
     log_factor <- weighted
     log_se <- sqrt(1 / sum(1 / v))
@@ -183,7 +183,7 @@ escapement.calibrate_surveys <- function(survey, mark_recapture, combine = "weig
     log_se <- sqrt(max(var(r), mean(v)) / years)
     df <- years - 1
   }
-  z <- log_factor / log_se
+  z <- if (log_se > 0) log_factor / log_se else NA_real_
   statistics <- c(z = z, p_value = 2 * pt(-abs(z), df))
 
   suffix <- ""
