@@ -73,7 +73,7 @@ class Batch:
     # The rest describe a batch of one.
     fixed: tuple[str, ...] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    # Statistics and tables that the printout leaves out.
+    # Parameters, statistics and tables that the printout leaves out.
     unprinted: tuple[str, ...] = ()
     predict: Callable[[Any, float], pd.DataFrame] | None = None
     # A family's own view of the fit, for its functions that take a result.

@@ -181,6 +181,7 @@ class Result:
         rows = [
             [name, *map(text.number, row)]
             for name, row in zip(frame["parameter"], numbers, strict=True)
+            if name not in self._batch.unprinted
         ]
         rows = [[*row[:2], "fixed", "", ""] if row[0] in self.fixed else row for row in rows]
         lines = [self.title, ""]
