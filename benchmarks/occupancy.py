@@ -68,7 +68,6 @@ def speed(folder):
         ("Tumwater", tumwater),
         ("Lower Granite", season(granite, 25_000, rng, rate=0.2)[0]),
         ("Lower Granite, 20 weeks", season(granite, 25_000, rng, 20, rate=0.2)[0]),
-        ("Lower Granite, 50,000 tags", season(granite, 250_000, rng, rate=0.2)[0]),
     ]:
         alone, whole = partial(fit, **inputs), partial(with_intervals, inputs)
         print(f"{name:28} {len(alone().params):10} {timing.seconds(alone, 1):6.2f}", end="")

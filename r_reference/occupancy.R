@@ -18,7 +18,10 @@ site_tree <- function(tree) {
     path[cbind(seq_along(sites), below)[!is.na(below), , drop = FALSE]] <- TRUE
     below <- parent[below]
   }
-  list(sites = sites, parent = parent, path = path)
+  # Depth first, siblings by name: correlations are named by the order of their parameters.
+  route <- apply(path, 1, function(on) paste(sites[on][order(rowSums(path)[on])], collapse = " "))
+  by <- order(route, method = "radix")
+  list(sites = sites[by], parent = match(parent[by], by), path = path[by, by])
 }
 
 site_of <- function(columns, sites) {
@@ -166,7 +169,7 @@ escapement.branch_occupancy <- function(detections, tree, escapement = NULL, ori
   fit <- interior_maximum(occupancy_likelihood(terms, data$freq), sum(duplicated(terms$choice)))
   totals <- dam_totals(escapement, data, !is.null(stratum))
 
-  origins <- unique(data$origin)
+  origins <- sort(unique(data$origin), method = "radix")
   of_origin <- outer(data$origin, origins, "==")
   if (is.null(hatchery)) hatchery <- hatchery_origins(origins)
   reared <- origins %in% hatchery

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -47,17 +48,17 @@ class Tally:
     # Detection by node; NaN unless the user fixed it.
     given: Array
 
-    @property
+    @cached_property
     def known(self) -> Array:
         """Tags seen at or above each site: (site, origin, stratum)."""
         return np.tensordot(self.within, self.last, 1)
 
-    @property
+    @cached_property
     def missed(self) -> Array:
         """Tags known to have passed each node unseen."""
         return self.known.sum(axis=(1, 2))[self.node_site] - self.seen
 
-    @property
+    @cached_property
     def blind(self) -> Mask:
         """Sites whose detection is unknown, as for a Petersen estimate with no recaptures."""
         size = len(self.sites)

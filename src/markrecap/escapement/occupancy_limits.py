@@ -87,17 +87,16 @@ class Simulation:
         prior[model.choices[0]] /= len(model.tally.strata)
         rng, kept = np.random.default_rng(seed), -(-replicates // _CHAINS)
         cells = np.repeat(smoothed(model, prior), _CHAINS, axis=1)
-        known = model.tally.known
         draws = np.empty((2, size, kept, _CHAINS), dtype=np.float32)
         for turn in range(-_BURN_IN, kept):
             counts, unseen = model.impute(cells, rng)
             if turn >= 0:
-                draws[:, :, turn] = self._record(cells, counts, 1 - unseen, known, rng)
+                draws[:, :, turn] = self._record(cells, counts, 1 - unseen, rng)
             cells = model.normalised(rng.standard_gamma(counts + prior[:, None]))
         return draws.reshape(2, size, -1)[..., :replicates]
 
     def _record(
-        self, cells: Array, counts: Array, seen: Array, known: Array, rng: np.random.Generator
+        self, cells: Array, counts: Array, seen: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         figures, model = self.figures, self.figures.model
         fish = figures.fish(_draw_totals(figures.totals, rng))
@@ -111,7 +110,7 @@ class Simulation:
         per_tag = divide(share, weights[model.choices[0]].sum(axis=2))
         tag = np.take_along_axis(per_tag, pick[:, None], axis=1)[:, 0]
 
-        tags = known.sum(axis=2)[..., None]
+        tags = model.tally.known.sum(axis=2)[..., None]
         (few_for, many_for), (few_against, many_against) = (
             _extra_tags(side, rng) * tag for side in (tags, tags[0] - tags)
         )

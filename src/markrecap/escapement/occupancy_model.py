@@ -34,7 +34,7 @@ class Occupancy:
         self.nodes = np.flatnonzero(working)
         self.hit = 2 * np.arange(len(self.nodes))
         self.miss = self.hit + 1
-        self.misses = [self.miss[tally.node_site[self.nodes] == s] for s in sites]
+        self.misses = [self.miss[tally.node_site[self.nodes] == s].tolist() for s in sites]
         self.fixed_miss = np.ones(len(sites))
         np.multiply.at(self.fixed_miss, tally.node_site, 1 - np.nan_to_num(tally.given))
 
@@ -85,6 +85,10 @@ class Occupancy:
         arriving = np.zeros((size, len(self.tally.origins), cells.shape[1]), cells.dtype)
         after: list[Cells] = [cells] * size
         for s in reversed(range(size)):
+            if not len(self.children[s]):
+                after[s] = np.full((1, 1, 1, 1), float(not self.blind[s]))
+                arriving[s] = 0 if self.blind[s] else self._slips(cells, s)
+                continue
             after[s] = np.empty_like(cells, shape=(*self.choices[s].shape, cells.shape[1]))
             after[s][:, :, 0] = not self.blind[s]
             after[s][:, :, 1:] = arriving[self.children[s]].swapaxes(0, 1)[:, None]
@@ -94,8 +98,11 @@ class Occupancy:
         return arriving, after
 
     def _slips(self, cells: Cells, site: int, but: int = -1) -> Any:
-        misses = self.misses[site]
-        return self.fixed_miss[site] * cells[misses[misses != but]].prod(axis=0)
+        """The chance of passing a site's nodes unseen."""
+        chance = self.fixed_miss[site]
+        for miss in self.misses[site]:
+            chance = chance if miss == but else chance * cells[miss]
+        return chance
 
     def loglik(self, cells: Array) -> Array:
         """Less ``constant``."""
@@ -137,6 +144,8 @@ class Occupancy:
         counts = np.repeat(self.counts[:, None], cells.shape[1], axis=1)
         slipped = np.zeros(arriving.shape, dtype=np.int64)
         for s, choices in enumerate(self.choices):
+            if self.blind[s] and not len(self.children[s]):
+                continue
             fish = self.lost[s].astype(np.int64) + slipped[s][:, None]
             counts[self.misses[s]] += slipped[s].sum(axis=0)
             if not len(self.children[s]):
@@ -167,7 +176,7 @@ class Occupancy:
     def n_params(self) -> int:
         """Movement estimated at 0 counts, if another group's tags show the site to be in use."""
         tally, known = self.tally, self.tally.known
-        used, stopped = known.any(axis=(1, 2)), tally.last.any(axis=(1, 2))
+        used, stopped = known.sum(axis=(1, 2)) > 0, tally.last.sum(axis=(1, 2)) > 0
         total = len(self.nodes)
         for s in np.flatnonzero(used):
             groups = np.count_nonzero(known[s].sum(axis=1) if s else known[s])

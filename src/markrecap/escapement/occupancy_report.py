@@ -54,7 +54,6 @@ def report(figures: Figures, peak: Peak) -> Batch:
     varies = np.diagonal(covariance) > (1e-12 * estimates) ** 2
     covariance[~np.outer(varies, varies)] = np.nan
     held = np.isin(names, fixed)
-    covariance[held] = covariance[:, held] = 0.0
     found = pd.DataFrame({"estimate": estimates, "se": np.sqrt(np.diagonal(covariance))}, names)
 
     unprinted = _unprinted(model, names, figures.has_totals)

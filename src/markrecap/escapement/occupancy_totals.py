@@ -11,27 +11,14 @@ from markrecap.core.arrays import Array
 from markrecap.core.checks import checked
 from markrecap.core.errors import InputError, NotEstimableError
 from markrecap.core.estimator import Reader
-from markrecap.core.result import Result
 from markrecap.escapement.occupancy_data import Tally, label_of
 from markrecap.io.tables import find_column, is_path, place, read_table, with_numbers
+from markrecap.ratio.estimates import joint
 
 
-def _pair(origin: Any, total: Any) -> tuple[Any, Any]:
-    if isinstance(total, Result):
-        names = list(total.params.index)
-        if "N" not in names and len(names) != 1:
-            raise InputError(
-                f"The escapement of {origin!r} is a result with no parameter N: give "
-                "(estimate, SE) for the parameter that you mean."
-            )
-        name = "N" if "N" in names else names[0]
-        return total.params[name], total.se[name]
-    if not isinstance(total, list | tuple | np.ndarray) or np.shape(total) != (2,):
-        raise InputError(
-            f"The escapement of {origin!r} is {total!r}: give (estimate, SE) or a result. "
-            "A complete count has an SE of 0."
-        )
-    return total[0], total[1]
+def _pair(origin: Any, total: Any) -> tuple[float, float]:
+    values, covariance = joint({f"The escapement of {origin}": total})
+    return values[0], np.sqrt(covariance[0, 0])
 
 
 def _read_totals(source: Any) -> pd.DataFrame:
