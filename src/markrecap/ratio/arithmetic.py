@@ -98,8 +98,10 @@ def _folded(name: str, inputs: Inputs, operation: Any, slopes: Array) -> Batch:
         {"estimates": inputs.pairs},
         logit=name == "product",
     )
-    # The log scale rules out 0, so it suits only a quantity that is clearly above it.
+    # The log scale rules out 0, but normal limits miss so often for a product that it takes a
+    # factor with a CV over 100% to prefer them.
     clear = batch.estimates[0, 0] > critical_z(0.95) * batch.se[0, 0]
+    clear = (inputs.values > inputs.se).all() if name == "product" else clear
     return replace(batch, default_interval="log" if _all_positive(inputs) and clear else "normal")
 
 
