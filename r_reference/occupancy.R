@@ -142,14 +142,18 @@ dam_totals <- function(escapement, data, stratified) {
     escapement <- list(origin = names(escapement), estimate = pairs[1, ], se = pairs[2, ])
   }
   spread <- outer(data$origin, as.character(escapement[["origin"]]), "==")
+  noise <- matrix(0, length(data$origin))
   if (stratified && !is.null(escapement[["stratum"]])) {
     spread <- spread * outer(data$stratum, as.character(escapement[["stratum"]]), "==")
   } else {
     tags <- rowsum(data$freq, data$group)[, 1]
-    spread <- spread * tags / ave(tags, data$origin, FUN = sum)
+    n <- ave(tags, data$origin, FUN = sum)
+    spread <- spread * tags / n
+    # A square root of the multinomial covariance of each origin's shares among strata.
+    noise <- t(t(diag(length(n)) - outer(data$origin, data$origin, "==") * tags / n) * sqrt(tags) / n)
   }
   if (any(rowSums(spread) == 0, colSums(spread) == 0)) stop("tags and totals must match")
-  list(estimate = escapement[["estimate"]], se = escapement[["se"]], spread = spread)
+  list(estimate = escapement[["estimate"]], se = escapement[["se"]], spread = spread, noise = noise)
 }
 
 hatchery_origins <- function(origins) {
@@ -177,8 +181,8 @@ escapement.branch_occupancy <- function(detections, tree, escapement = NULL, ori
   by_site <- function(name, x) {
     setNames(c(t(x)), sprintf("%s[%s,%s]", name, rep(sites, each = length(origins)), origins))
   }
-  reported <- function(log_chance, total) {
-    run <- drop(totals$spread %*% total) * of_origin
+  reported <- function(log_chance, total, shift = 0) {
+    run <- drop((totals$spread + shift) %*% total) * of_origin
     N <- matrix(exp(terms$enters %*% log_chance), length(tree$sites))[-1, , drop = FALSE] %*% run
     p <- c(setNames(exp(log_chance[length(terms$free) + seq_along(terms$free)]), terms$free), fixed)
     c(
@@ -199,7 +203,9 @@ escapement.branch_occupancy <- function(detections, tree, escapement = NULL, ori
     along(fit$slope %*% t(chol(fit$covariance)),
           function(d) reported(log(fit$chance) + d, totals$estimate)),
     along(diag(totals$se, length(totals$se)),
-          function(d) reported(log(fit$chance), totals$estimate + d))
+          function(d) reported(log(fit$chance), totals$estimate + d)),
+    along(totals$noise,
+          function(d) reported(log(fit$chance), totals$estimate, d * (totals$spread > 0)))
   ))
   varies <- diag(covariance) > 0
   se <- replace(sqrt(diag(covariance)), !varies, NA)

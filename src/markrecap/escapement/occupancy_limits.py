@@ -27,10 +27,6 @@ class Figures:
     # Which origins are hatchery; None if there is no pHOS.
     hatchery: Mask | None
 
-    def fish(self, totals: Cells) -> Cells:
-        """(origin, stratum, set), from (total, set)."""
-        return np.tensordot(self.totals.shares, totals, 1)
-
     def stack(self, cells: Cells, fish: Cells, passage: Cells, own: Cells, rival: Cells) -> Cells:
         """(figure, set). pHOS takes hatchery passage from ``own`` and the rest from ``rival``."""
         run = fish.sum(axis=1)
@@ -44,7 +40,7 @@ class Figures:
     def at(self, point: Cells) -> Cells:
         """The figures, from the cells followed by the totals."""
         cells, totals = np.split(point, [len(self.model.counts)])
-        fish = self.fish(totals)
+        fish = self.totals.fish(totals)
         passage = self.model.passage(cells, fish)
         return self.stack(cells, fish, passage, passage, passage)
 
@@ -99,7 +95,7 @@ class Simulation:
         self, cells: Array, counts: Array, seen: Array, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         figures, model = self.figures, self.figures.model
-        fish = figures.fish(_draw_totals(figures.totals, rng))
+        fish = figures.totals.fish(_draw_totals(figures.totals, rng))
         # Movement is redrawn with no prior, which would add up along a path and over strata.
         weights = rng.standard_gamma(counts)
         passage = model.passage(model.normalised(weights), fish)

@@ -193,7 +193,7 @@ def _site_table(
 ) -> pd.DataFrame:
     model, tally = figures.model, figures.model.tally
     groups, tags = len(tally.origins), tally.known.sum(axis=2)
-    movement = model.movement(cells, figures.fish(figures.totals.estimate[:, None]))[..., 0]
+    movement = model.movement(cells, figures.totals.fish(figures.totals.estimate[:, None]))[..., 0]
     movement[tags[tally.parent] == 0] = np.nan
     table = pd.DataFrame(
         {

@@ -1,7 +1,7 @@
 """Escapement at the dam, matched to the origins and strata of the tags."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -12,6 +12,7 @@ from markrecap.core.checks import checked
 from markrecap.core.errors import InputError, NotEstimableError
 from markrecap.core.estimator import Reader
 from markrecap.escapement.occupancy_data import Tally, label_of
+from markrecap.escapement.occupancy_model import divide
 from markrecap.io.tables import find_column, is_path, place, read_table, with_numbers
 from markrecap.ratio.estimates import joint
 
@@ -45,6 +46,24 @@ class Totals:
     shares: Array
     notes: tuple[str, ...] = ()
 
+    def fish(self, values: Any) -> Any:
+        """(origin, stratum, set), from values of ``estimate``: (total, set)."""
+        given = self.shares.shape[2]
+        fish = np.tensordot(self.shares, values[:given], 1)
+        if len(values) == given:
+            return fish
+        tilted = fish * values[given:].reshape(fish.shape)
+        return tilted * divide(*(part.sum(axis=1, keepdims=True) for part in (fish, tilted)))
+
+    def weighted_by(self, tags: Array) -> "Totals":
+        """Strata's shares of the tags are a sample, so each gets a factor of 1 with its error."""
+        if tags.shape[1] == 1:
+            return self
+        errors = divide(np.ones(tags.size), np.sqrt(tags.ravel()))
+        return replace(
+            self, estimate=np.r_[self.estimate, np.ones(tags.size)], se=np.r_[self.se, errors]
+        )
+
 
 def match_totals(
     table: pd.DataFrame | None, counts: Tally, origin: str | None, stratum: str | None
@@ -53,7 +72,7 @@ def match_totals(
     tags = counts.known[0]
     by_tags = np.eye(len(tags))[:, None] * (tags / tags.sum(axis=1, keepdims=True))[..., None]
     if table is None:
-        return Totals(tags.sum(axis=1), np.zeros(len(tags)), by_tags)
+        return Totals(tags.sum(axis=1), np.zeros(len(tags)), by_tags).weighted_by(tags)
     estimate, se = _figures(table, "estimate"), _figures(table, "se")
     origins = _labels(table, "origin", origin)
     if origins is None and len(tags) > 1:
@@ -105,7 +124,8 @@ def match_totals(
         )
     if stratum is not None and not by_stratum:
         notes.append("The totals are not by stratum, so strata are weighted by their tags.")
-    return Totals(estimate, se, shares, tuple(notes))
+    totals = Totals(estimate, se, shares, tuple(notes))
+    return totals if by_stratum else totals.weighted_by(tags)
 
 
 def _figures(table: pd.DataFrame, name: str) -> Array:
