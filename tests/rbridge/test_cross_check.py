@@ -48,7 +48,7 @@ def test_rs_own_state_is_left_alone():
     r = session._interface()
     state = "c(.Random.seed, length(ls(globalenv(), all.names = TRUE)))"
     before = list(r.evalr(f"set.seed(5); {state}"))
-    question = suite.slow_questions()[0]
+    question = suite.slow_questions()[-1]
     assert len(sources.Live().ask(question)) == question.arguments["settings"]["runs"]
     assert list(r.evalr(state)) == before
 
@@ -78,8 +78,8 @@ def test_agreement(ours, theirs, agrees):
 def test_a_missing_r_package_falls_back_to_the_record_and_says_so(monkeypatch):
     monkeypatch.setattr(session, "has_package", lambda name: name != "msm")
     source = sources.Live()
-    assert not source.live
-    assert source.description.endswith("lacks: msm.")
+    assert not source.complete
+    assert source.description.endswith("not installed: msm.")
     assert {script.name for script in source.unrunnable} == {"ratio_msm.R"}
     name, case = next(
         e for e in suite._entries("case") if e[1].get("reference", "").startswith("msm.")

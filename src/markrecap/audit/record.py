@@ -9,7 +9,7 @@ from markrecap.rbridge import sources
 
 def record(only: list[str]) -> None:
     session = sources.Live()
-    if not session.live:
+    if not session.complete:
         raise SystemExit(f"Nothing was recorded. {session.description}")
     validate_with(session)
     for script in sources.reference_scripts():

@@ -27,7 +27,7 @@ def validate(*, require_r: bool = False) -> Report:
     Without R, the recorded output of the same scripts is used, and the report says so.
     ``require_r`` makes that a failure.
     """
-    return validate_with(sources.best_source(), require_r)
+    return validate_with(sources.best_source(load_packages=require_r), require_r)
 
 
 def validate_with(source: sources.Source, require_r: bool = False) -> Report:
@@ -42,7 +42,7 @@ def validate_with(source: sources.Source, require_r: bool = False) -> Report:
     found = "" if sections and set_up else "they are missing from this installation"
     set_up.append(Check("Set-up", "validation files and R scripts", found))
     if require_r:
-        set_up.append(Check("Set-up", "live R", "" if source.live else source.description))
+        set_up.append(Check("Set-up", "live R", "" if source.complete else source.description))
     return Report(tuple(sections), comparisons, tuple(set_up), source.description, source.live)
 
 

@@ -107,7 +107,7 @@ class Batch:
     ) -> Array:
         """One parameter's limits for each data set: (set, 2)."""
         name = self.method_name(method)
-        resampling = {}
+        resampling: dict[str, Any] = {}
         if seed is not None:
             resampling["seed"] = checked_whole("seed", seed)
         if replicates is not None:

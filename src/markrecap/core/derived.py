@@ -124,7 +124,7 @@ class Derived:
             limits = profile_limits(self.fit, replace(request, index=quantity.source))
         else:
             se = np.sqrt(self.covariance[:, request.index, request.index])
-            limits = _profile_of_function(self.fit, quantity, value, se, request.level)
+            limits = _profile_of_function(self.fit, quantity, value, se, request)
         return np.where(np.isnan(value)[:, None], np.nan, limits)
 
     def link(self, request: Request) -> Array:
@@ -204,12 +204,12 @@ def _nudge(fit: Maximum, level: float) -> Array:
 
 
 def _profile_of_function(
-    fit: Maximum, quantity: Quantity, value: Array, se: Array, level: float
+    fit: Maximum, quantity: Quantity, value: Array, se: Array, request: Request
 ) -> Array:
     def at(working: Array) -> Array:
         return quantity(list(fit.model.to_natural(working)), fit.data) + np.zeros_like(value)
 
-    best, nudge, infinite = fit.optimum, _nudge(fit, level), np.isinf(value)
+    best, nudge, infinite = fit.optimum, _nudge(fit, request.level), np.isinf(value)
     nearby = at(best.point + nudge)
     centre = np.where(infinite, nearby, value)
     moved = np.abs(np.where(infinite, nearby, nearby - value))
@@ -230,7 +230,7 @@ def _profile_of_function(
     optimum = replace(optimum, value=best.value, converged=optimum.converged & best.converged)
     optimum.inverse[-1, -1, beside] = 0.1
     steps = working_limits(
-        Maximum(model, data, optimum, lower, upper), len(fit.lower), level, _SLACK
+        Maximum(model, data, optimum, lower, upper), replace(request, index=len(fit.lower)), _SLACK
     )
 
     limits = centre[:, None] + np.sinh(steps) * unit[:, None]

@@ -18,6 +18,8 @@ class Request:
     index: int
     seed: int = 0
     replicates: int = 10_000
+    # A profile may leave the other limit NaN.
+    sides: tuple[int, ...] = (-1, 1)
 
     @property
     def tails(self) -> tuple[float, float]:

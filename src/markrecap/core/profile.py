@@ -19,21 +19,23 @@ def profile_limits(fit: Maximum, request: Request) -> Array:
     A limit whose search fails is NaN.
     """
     index = request.index
-    limits = working_limits(fit, index, request.level)
+    limits = working_limits(fit, request)
     if index in fit.model.log_rows:
         limits = np.exp(limits)
     limits = np.clip(limits, fit.lower[index, :, None], fit.upper[index, :, None])
     return np.where(limits > UNBOUNDED / 2, np.inf, limits)
 
 
-def working_limits(fit: Maximum, index: int, level: float, slack: float = 0.0) -> Array:
+def working_limits(fit: Maximum, request: Request, slack: float = 0.0) -> Array:
     """Both limits on the working scale.
 
     With ``slack``, the parameter is a target that some quantity follows on a spring of stiffness
     1 / slack, and the limits are that quantity's.
     """
-    z = critical_z(level)
-    return np.column_stack([_one_side(fit, index, z, side, slack) for side in (-1, 1)])
+    z, limits = critical_z(request.level), np.full((len(fit.optimum.value), 2), np.nan)
+    for side in request.sides:
+        limits[:, int(side > 0)] = _one_side(fit, request.index, z, side, slack)
+    return limits
 
 
 def _follow(point: Array, hessian: Array, index: int, move: Array, box: Array) -> Array:

@@ -172,7 +172,7 @@ class Result:
         """What a later result's ``to_dict`` records of this one."""
         figures = {"params": self.params, "se": self.se, "cov": self.cov}
         origin = {"estimator": self.estimator, "inputs": self.inputs}
-        return origin | {name: figure.to_dict() for name, figure in figures.items()}
+        return origin | {name: figure.to_dict() for name, figure in figures.items()}  # type: ignore[attr-defined]
 
     def summary(self, level: float = 0.95, method: str | None = None, **resampling: Any) -> str:
         """What ``print`` shows, with a choice of interval."""

@@ -83,6 +83,8 @@ class Question(NamedTuple):
 class Source(ABC):
     description: str
     live: bool
+    # Whether every answer is live.
+    complete: bool
 
     def ask(self, question: Question) -> Any:
         """R's answer. A failure comes back as ``{"error": why}``."""
@@ -100,17 +102,19 @@ class Source(ABC):
 
 
 class Live(Source):
-    def __init__(self) -> None:
+    def __init__(self, load_packages: bool = True) -> None:
+        """A script whose package is absent, or not to be loaded, answers from the record."""
         self.version = session.r_version()
         needs = {script: required_packages(script) for script in reference_scripts()}
-        absent = {
-            name for names in needs.values() for name in names if not session.has_package(name)
-        }
-        self.unrunnable = {script for script, names in needs.items() if absent & set(names)}
-        self.live, self.description = not absent, f"R {self.version}, run live"
-        if absent:
-            lacking = ", ".join(sorted(absent))
-            self.description += f", with recorded output for the packages it lacks: {lacking}."
+        packages = {name for names in needs.values() for name in names}
+        unused = {name for name in packages if not (load_packages and session.has_package(name))}
+        self.unrunnable = {script for script, names in needs.items() if unused & set(names)}
+        self.live, self.complete = True, not unused
+        self.description = f"R {self.version}, run live"
+        if unused:
+            why = "are not installed" if load_packages else "only --require-r and --full load"
+            self.description += f", with recorded output for packages that {why}: "
+            self.description += f"{', '.join(sorted(unused))}."
         self.answers: dict[Path, dict[str, Any]] = defaultdict(dict)
         self._ahead: Path | None = None
 
@@ -158,7 +162,7 @@ class Live(Source):
 
 
 class Recorded(Source):
-    live = False
+    live = complete = False
 
     def __init__(self, why: str) -> None:
         self.records = {script: read_record(script) for script in reference_scripts()}
@@ -170,8 +174,8 @@ class Recorded(Source):
         return self.records[script].get("answers", {}).get(question.key, missing)
 
 
-def best_source() -> Source:
+def best_source(load_packages: bool) -> Source:
     try:
-        return Live()
+        return Live(load_packages)
     except session.RUnavailableError as error:
         return Recorded(str(error))

@@ -53,7 +53,9 @@ class _Rates(Derived):
         eta = linear(list(self.fit.estimates().T), self.fit.data)[:, None]
         unit = np.ones((len(eta), 1, 1))
         alone = Derived(self.fit, (linear,), eta, unit, np.isfinite(eta), self.rank)
-        limits = alone.profile(replace(request, index=0))
+        limits = alone.profile(
+            replace(request, index=0, sides=tuple(np.unique(np.where(eta > 0, -1, 1))))
+        )
         inner = source.link.inverse(np.where(eta > 0, limits[:, :1], limits[:, 1:]))
         return np.where(value == 1, np.hstack([inner, value]), np.hstack([value, inner]))
 
