@@ -1,11 +1,13 @@
 """Limits for abundance from the hypergeometric distribution of the recaptures."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
-from markrecap.closed.formulas import Counts
+from markrecap.closed.formulas import FORMULAS, Counts
 from markrecap.core.arrays import Array, Data, Mask
 from markrecap.core.errors import InputError
 from markrecap.core.intervals import Request
@@ -13,7 +15,8 @@ from markrecap.core.likelihood import UNBOUNDED, Likelihood
 from markrecap.core.profile import profile_limits
 from markrecap.core.special import log_hypergeometric
 
-_MAX_CELLS = 2_000_000
+_MAX_CELLS = 100_000
+_SECANT_STEPS = 10
 
 
 class Hypergeometric(Likelihood):
@@ -42,20 +45,22 @@ def inverted(counts: Counts, own_share: float, request: Request) -> Array:
     """
     if any((count != np.floor(count)).any() for count in counts):
         raise InputError("Exact and mid-P intervals need whole counts: use the profile interval.")
-    reach = _reach(counts)
-    limits = np.empty((len(reach), 2))
-    block = max(1, int(_MAX_CELLS // reach.max(initial=1)))
-    for start in range(0, len(reach), block):
+    # Simulations of small studies repeat the same counts many times.
+    distinct, places = np.unique(np.column_stack(counts), axis=0, return_inverse=True)
+    limits = np.empty((len(distinct), 2))
+    block = max(1, int(_MAX_CELLS // _reach(counts).max(initial=1)))
+    for start in range(0, len(distinct), block):
         rows = slice(start, start + block)
-        limits[rows] = _invert(Counts(*(count[rows] for count in counts)), own_share, request)
-    return limits
+        limits[rows] = _invert(Counts(*distinct[rows].T), own_share, request)
+    return limits[places.ravel()]
 
 
 def _reach(counts: Counts) -> Array:
     """How far from the observed count the distribution can matter, near either limit."""
     marked, examined, recaptured = counts
-    smallest_cell = np.minimum(recaptured, np.minimum(marked, examined) - recaptured)
-    return np.ceil(16 * np.sqrt(smallest_cell) + 60)
+    most = np.minimum(marked, examined)
+    smallest_cell = np.minimum(recaptured, most - recaptured)
+    return np.minimum(np.ceil(16 * np.sqrt(smallest_cell) + 60), most + 1)
 
 
 def _tails(population: Array, counts: Counts) -> tuple[Array, Array, Array]:
@@ -78,29 +83,45 @@ def _tails(population: Array, counts: Counts) -> tuple[Array, Array, Array]:
 def _invert(counts: Counts, own_share: float, request: Request) -> Array:
     tail = request.tails[0]
 
-    def large_enough(population: Array) -> Mask:
-        fewer, same, _ = _tails(population, counts)
-        return fewer + own_share * same >= tail
+    def large_enough(population: Array, some: Counts) -> tuple[Mask, Array]:
+        fewer, same, _ = _tails(population, some)
+        chance = fewer + own_share * same
+        return chance >= tail, ndtri(chance) - ndtri(tail)
 
-    def too_large(population: Array) -> Mask:
-        _, same, more = _tails(population, counts)
-        return more + own_share * same < tail
+    def too_large(population: Array, some: Counts) -> tuple[Mask, Array]:
+        _, same, more = _tails(population, some)
+        chance = more + own_share * same
+        return chance < tail, ndtri(tail) - ndtri(chance)
 
-    lower = _least_where(large_enough, counts.fish_seen)
-    upper = _least_where(too_large, counts.fish_seen) - 1
+    lower = _least_where(large_enough, counts)
+    upper = _least_where(too_large, counts) - 1
     return np.column_stack([lower, np.where(counts.recaptured == 0, np.inf, upper.clip(lower))])
 
 
-def _least_where(holds: Callable[[Array], Mask], least: Array) -> Array:
-    """The first whole number from ``least`` at which a monotone condition holds."""
+def _least_where(test: Callable[[Array, Counts], tuple[Mask, Array]], counts: Counts) -> Array:
+    """The first whole number, from the fish seen, at which a monotone condition holds.
+
+    ``test`` also gives a gap that is nearly linear in log N and 0 at the answer. The secant method
+    on it picks the first few trials; bisection finishes whatever they leave.
+    """
+    least = counts.fish_seen
     below, above = least - 1, np.full_like(least, UNBOUNDED)
-    while True:
+    guess = FORMULAS["ricker"].estimate(*counts)
+    last_log, last_gap = np.full((2, len(least)), np.nan)
+    for step in itertools.count():
         middle = np.floor(
             np.where(above > 4 * least, np.sqrt(above * (below + 1)), (above + below) / 2)
         )
-        searching = (middle > below) & (middle < above)
-        if not searching.any():
-            return above
-        met = holds(np.maximum(middle, least))
-        above = np.where(searching & met, middle, above)
-        below = np.where(searching & ~met, middle, below)
+        rows = np.flatnonzero((middle > below) & (middle < above))
+        if not len(rows):
+            break
+        guessed = np.clip(np.ceil(guess), below + 1, above - 1)
+        trial = np.where(np.isfinite(guess) & (step < _SECANT_STEPS), guessed, middle)[rows]
+        met, gap = test(trial, Counts(*(count[rows] for count in counts)))
+        above[rows[met]], below[rows[~met]] = trial[met], trial[~met]
+        # Until there are two trials, take the SD of log N to be about 1 / sqrt(R).
+        run = (np.log(trial) - last_log[rows]) / (gap - last_gap[rows])
+        run = np.where(run > 0, run, 1 / np.sqrt(counts.recaptured[rows] + 1))
+        guess[rows] = trial * np.exp(-gap * run)
+        last_log[rows], last_gap[rows] = np.log(trial), gap
+    return above
