@@ -46,7 +46,7 @@ def test_printout():
         "tag_loss    0.2755   0.05130   0.1849   0.3846",
         "p2          0.1115  0.009545  0.09504   0.1336",
         "",
-        "Interval: 95% profile",
+        "Interval: 95% widened_profile",
         "Log-likelihood -15.245, 3 parameters, AIC 36.490",
     ]
 

@@ -11,7 +11,7 @@ from markrecap.core.batch import Batch, Finding, Observed, Status, Vectorised, l
 from markrecap.core.checks import Count
 from markrecap.core.estimator import estimator, fit_one
 from markrecap.core.result import Result
-from markrecap.tagloss import models, study
+from markrecap.tagloss import limits, models, study
 from markrecap.tagloss.study import SecondMark
 
 _PARAMETERS = (
@@ -69,9 +69,9 @@ def _fit(kind: type[models.TagLossModel], counts: Data, options: Mapping[str, An
         estimates[:, 0] <= seen * (1 + 1e-12),
         Status.BOUNDARY,
         "The estimate is no more than the number of fish seen, so its SE is missing or "
-        "unreliable: rely on the profile interval.",
+        "unreliable: rely on the default interval.",
     )
-    return likelihood_batch(
+    batch = likelihood_batch(
         model.title,
         fit,
         ranges=((seen, np.inf), *[(0, 1)] * len(model.names[1:])),
@@ -82,6 +82,9 @@ def _fit(kind: type[models.TagLossModel], counts: Data, options: Mapping[str, An
             *_cautions(model, data, estimates),
         ),
     )
+    hypergeometric = kind is models.BinomialHypergeometric
+    with_default = limits.with_combined if hypergeometric else limits.with_widened_profile
+    return with_default(batch, data, model.second_mark, options["fractional"])
 
 
 def _likelihood(kind: type[models.TagLossModel]) -> dict[str, Any]:

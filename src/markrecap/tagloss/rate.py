@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from markrecap.core import intervals
 from markrecap.core.arrays import Array, Data
@@ -66,6 +67,18 @@ class LossRate(Likelihood):
         return self.from_share(method(one, one + data["seen_both"], level))
 
 
+def _modified_wilson(successes: Array, trials: Array, level: float) -> Array:
+    """Wilson's limits come too near a count of 1 to 3, so one-sided Poisson limits extend them."""
+    lower, upper = intervals.wilson(successes, trials, level).T
+
+    def least_share(count: Array) -> Array:
+        few = (count > 0) & (count <= np.where(trials > 50, 3, 2))
+        return np.where(few, gammaincinv(count, 1 - level) / trials, 1.0)
+
+    lower = np.minimum(lower, least_share(successes))
+    return np.column_stack([lower, np.maximum(upper, 1 - least_share(trials - successes))])
+
+
 def _limits(
     model: LossRate, data: Data, method: ProportionLimits | None, request: Request
 ) -> Array:
@@ -93,6 +106,7 @@ def _fit(counts: Data, options: Mapping[str, Any]) -> Batch:
     size = 2 if model.identical else 1
     slopes = np.column_stack([np.ones_like(loss), 2 * loss])[:, :size]
     methods = {
+        "binomial_modified": _modified_wilson,
         "binomial": intervals.wilson,
         "binomial_exact": intervals.clopper_pearson,
         "profile": None,
@@ -104,7 +118,7 @@ def _fit(counts: Data, options: Mapping[str, Any]) -> Batch:
         np.column_stack([loss, loss**2])[:, :size],
         variance[:, None, None] * slopes[:, :, None] * slopes[:, None, :],
         ranges=((0, 1),) * size,
-        default_interval="binomial",
+        default_interval="binomial_modified",
         intervals={name: partial(_limits, model, data, how) for name, how in methods.items()},
         statistics={"allotted_one_of_two": one + to_one, "allotted_both": both + unsure - to_one},
         findings=(*study.loss_findings(counts, loss), allotted),

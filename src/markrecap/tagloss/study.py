@@ -34,7 +34,7 @@ UNSURE_HELP = """
 FRACTIONAL_HELP = """
     fractional : accept counts that are not whole, such as expected counts."""
 
-_FEW_DOUBLES = 10
+FEW_DOUBLES = 10
 
 
 class Fates(NamedTuple):
@@ -144,8 +144,8 @@ def loss_findings(data: Data, loss: Array) -> Iterator[Finding]:
         "No fish was seen to have kept its tag, so tag loss is at its boundary of 1 and has no SE.",
     )
     yield Finding(
-        data["seen_one_of_two"] + data["seen_both"] < _FEW_DOUBLES,
+        data["seen_one_of_two"] + data["seen_both"] < FEW_DOUBLES,
         Status.OK,
-        f"Fewer than {_FEW_DOUBLES} double-tagged fish were read, so the loss rate is poorly "
+        f"Fewer than {FEW_DOUBLES} double-tagged fish were read, so the loss rate is poorly "
         "known: rely on the interval, not the SEs.",
     )

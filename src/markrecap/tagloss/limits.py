@@ -1,0 +1,70 @@
+"""The default intervals of the tag-loss likelihoods, where the profile alone is too short."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from markrecap.core.arrays import Array, Data, take
+from markrecap.core.batch import Batch
+from markrecap.core.intervals import IntervalMethod, Request
+from markrecap.tagloss.effective_marks import EffectiveMarks
+from markrecap.tagloss.rate import LossRate
+from markrecap.tagloss.study import FEW_DOUBLES, Fates
+
+
+def with_widened_profile(batch: Batch, data: Data, second_mark: str, fractional: bool) -> Batch:
+    """With few double-tagged fish read, the deviance is far from chi-square."""
+    method = partial(_widened, batch.intervals["profile"], data, second_mark, fractional)
+    return _with_default(batch, "widened_profile", method)
+
+
+def with_combined(batch: Batch, data: Data, second_mark: str, fractional: bool) -> Batch:
+    """For the binomial-hypergeometric model, whose profile omits chance in the tags shed."""
+    marks = _marks(data, second_mark, doubles_stay_marked=True)
+    return _with_default(batch, "combined", partial(_combined, marks, fractional))
+
+
+def _with_default(batch: Batch, name: str, method: IntervalMethod) -> Batch:
+    return replace(batch, default_interval=name, intervals={**batch.intervals, name: method})
+
+
+def _visible(doubles_stay_marked: bool, loss: Any) -> tuple[Any, Any]:
+    fates = Fates.at(loss, "permanent" if doubles_stay_marked else "identical")
+    return fates.single_kept, fates.double_kept
+
+
+def _marks(data: Data, second_mark: str, doubles_stay_marked: bool) -> EffectiveMarks:
+    rate = LossRate(second_mark)
+    # The limits are measured from this rate, and a rate of 1 might leave no marks to measure from.
+    loss = rate.estimate(data | {"seen_both": np.where(data["seen_both"], data["seen_both"], 0.5)})
+    return EffectiveMarks(
+        (data["single_tagged"], data["double_tagged"]),
+        partial(_visible, doubles_stay_marked),
+        data["examined"],
+        data["recaptured"],
+        loss,
+        rate.variance(data),
+        partial(rate.limits, data),
+    )
+
+
+def _combined(marks: EffectiveMarks, fractional: bool, request: Request) -> Array:
+    if request.index == 0:
+        return marks.combined_limits(fractional, request)
+    return marks.loss_limits(request.level)
+
+
+def _widened(
+    profile: IntervalMethod, data: Data, second_mark: str, fractional: bool, request: Request
+) -> Array:
+    """The profile limits; with few doubles, those of N and tag_loss also span the combined."""
+    limits = profile(request)
+    rows = np.flatnonzero(data["seen_one_of_two"] + data["seen_both"] < FEW_DOUBLES)
+    if request.index < 2 and len(rows):
+        marks = _marks(take(data, rows), second_mark, second_mark == "permanent")
+        lower, upper = _combined(marks, fractional, request).T
+        limits[rows, 0] = np.minimum(limits[rows, 0], lower)
+        limits[rows, 1] = np.maximum(limits[rows, 1], upper)
+    return limits
