@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from markrecap.audit.study import Study
+from markrecap.audit.study_text import study_text, tally
 from markrecap.audit.verdicts import Verdict
 from markrecap.core import text
 from markrecap.core.version import __version__
@@ -39,6 +41,7 @@ class Report:
     _set_up: tuple[Check, ...] = ()
     _r: str = ""
     _r_live: bool = False
+    _study: Study | None = None
 
     @property
     def passed(self) -> bool:
@@ -61,6 +64,7 @@ class Report:
                 {"name": check.name, "passed": not check.problem, "problem": check.problem}
                 for check in self._set_up
             ],
+            **({"simulations": self._study.to_dict()} if self._study else {}),
         }
 
     def _figures(self) -> list[dict[str, Any]]:
@@ -90,12 +94,16 @@ class Report:
                 yield Check(source, name, verdict.problem, detail, skipped)
         for comparison in self._comparisons:
             yield Check("Cross-checks with R", comparison.name, comparison._problem())
+        if self._study:
+            yield from _study_checks(self._study)
         yield from self._set_up
 
     def __repr__(self) -> str:
         blocks = [self._section_text(section) for section in self._sections]
         if self._comparisons:
             blocks.append(self._comparison_text())
+        if self._study:
+            blocks.append(study_text(self._study))
         return "\n\n".join([*blocks, self._closing_text()])
 
     def _section_text(self, section: Section) -> str:
@@ -124,9 +132,11 @@ class Report:
         return "\n".join([title, "=" * len(title), *text.table(rows, left=(0, 4))])
 
     def _closing_text(self) -> str:
-        tally = Counter(v.outcome for section in self._sections for v in section.verdicts)
-        counts = ", ".join(f"{count} {outcome}" for outcome, count in tally.most_common())
+        outcomes = Counter(v.outcome for section in self._sections for v in section.verdicts)
+        counts = ", ".join(f"{count} {outcome}" for outcome, count in outcomes.most_common())
         lines = [f"Published figures: {counts}."]
+        if self._study:
+            lines.append(text.paragraph(tally(self._study)))
         if self._r:
             lines.append(text.paragraph(f"R column and cross-checks: {self._r}"))
         checks = list(self._checks())
@@ -135,6 +145,22 @@ class Report:
         unchecked = sum(check.skipped for check in checks)
         totals = f"{len(checks) - len(failed) - unchecked} passed, {len(failed)} failed"
         return "\n".join([*lines, totals + (f", {unchecked} not checkable" if unchecked else "")])
+
+
+def _study_checks(study: Study) -> Iterator[Check]:
+    source = study.plan["source"]
+    for cell in study.cells:
+        table = f"Table {cell.entry.table}"
+        figures = f"published {cell.entry.text}, computed {cell.computed:.1f}"
+        detail = f"{cell.verdict}: {figures}; {cell.share_not_estimable:.1%} of runs not estimable"
+        detail = "; ".join(filter(None, [detail, cell.explanation]))
+        name = f"{table}, {cell.name}"
+        yield Check(f"{source}, {table}", name, cell.problem, detail, skipped=not cell.judged)
+    for each in study.statements:
+        detail = f"{'holds' if each.holds else 'differs'}, {each.evidence}. {each.explanation}"
+        yield Check(f"{source}, Figure 3", each.text, each.problem, detail.strip())
+    for draws in study.draws:
+        yield Check("Generator against rmultinom", f"generator, {draws.name}", draws.problem)
 
 
 def _row(verdict: Verdict) -> list[str]:

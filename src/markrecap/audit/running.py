@@ -1,10 +1,12 @@
 """Running an audit file, or all the shipped ones with the R cross-checks."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 from markrecap.audit.claims import located, read_audit_file
 from markrecap.audit.report import Check, Report, Section
+from markrecap.audit.study import run_study
 from markrecap.audit.verdicts import judge
 from markrecap.core.resources import shipped
 from markrecap.rbridge import sources
@@ -21,13 +23,16 @@ def run(path: str | PathLike[str], *, check_r: bool = False) -> Report:
     return Report((section,), _r=source.description if source else "", _r_live=check_r)
 
 
-def validate(*, require_r: bool = False) -> Report:
+def validate(*, require_r: bool = False, full: bool = False) -> Report:
     """Audit the reports that markrecap implements, and cross-check every estimator with R.
 
     Without R, the recorded output of the same scripts is used, and the report says so.
-    ``require_r`` makes that a failure.
+    ``require_r`` makes that a failure. ``full`` also reruns the simulation study of Hyun,
+    Reynolds and Galbreath (2012), and compares it with their tables.
     """
-    return validate_with(sources.best_source(load_packages=require_r), require_r)
+    source = sources.best_source(load_packages=require_r or full)
+    report = validate_with(source, require_r)
+    return replace(report, _study=run_study(source)) if full else report
 
 
 def validate_with(source: sources.Source, require_r: bool = False) -> Report:

@@ -52,5 +52,8 @@ def validate(words: list[str]) -> bool:
     parser.add_argument(
         "--require-r", action="store_true", help="fail if R's recorded output has to stand in for R"
     )
+    parser.add_argument(
+        "--full", action="store_true", help="also rerun the simulation study of Hyun et al. (2012)"
+    )
     given = _parse(parser, words)
-    return _deliver(running.validate(require_r=given.require_r), given)
+    return _deliver(running.validate(require_r=given.require_r, full=given.full), given)
