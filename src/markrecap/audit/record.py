@@ -3,6 +3,8 @@
 import sys
 
 from markrecap.audit.running import validate_with
+from markrecap.audit.study_generator import compare_generators
+from markrecap.audit.study_tables import read_plan
 from markrecap.io.files import write_whole
 from markrecap.rbridge import sources
 
@@ -12,6 +14,7 @@ def record(only: list[str]) -> None:
     if not session.complete:
         raise SystemExit(f"Nothing was recorded. {session.description}")
     validate_with(session)
+    list(compare_generators(session, read_plan()))
     for script in sources.reference_scripts():
         if script.name in only or not only:
             sources.record_path(script).parent.mkdir(exist_ok=True)
