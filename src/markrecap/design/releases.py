@@ -10,8 +10,8 @@ import numpy as np
 from markrecap.core.arrays import Array, Data
 from markrecap.core.batch import Batch
 from markrecap.core.checks import checked_list
-from markrecap.core.errors import InputError, refuse_unknown
-from markrecap.design.scenario import Scenario
+from markrecap.core.errors import InputError
+from markrecap.design.scenario import Chance, Options, Scenario, binomial, check_parts
 from markrecap.survival.batch_model import fit_paired_batch, fit_staggered_batch
 from markrecap.survival.release_counts import checked_releases
 from markrecap.survival.removal_model import fit_paired_removal, fit_staggered_removal
@@ -33,11 +33,8 @@ class Releases:
     remarked: bool = False
     exactly_two: bool = False
 
-    def read(self, truth: Mapping[str, Any]) -> River:
-        refuse_unknown(truth, River._fields, "part of the truth")
-        missing = [name for name in River._fields if name not in truth]
-        if missing:
-            raise InputError(f"truth needs {', '.join(missing)}.")
+    def read(self, truth: Mapping[str, Any], options: Options, generator: str) -> River:
+        check_parts(truth, River._fields, River._fields)
         two = self.paired or self.exactly_two
         released = checked_releases(truth["released"], False, exactly_two=two)
         phi, p = (checked_list(name, truth[name], "probability") for name in ("phi", "p"))
@@ -56,8 +53,8 @@ class Releases:
         """Detection at the foot of each reach."""
         return np.r_[0.0, river.p] if self.paired else river.p
 
-    def draw(self, rng: np.random.Generator, river: River, runs: int) -> Data:
-        released = np.tile(river.released.astype(np.int64), (runs, 1))
+    def draw(self, rng: Chance, river: River, runs: int) -> Data:
+        released = np.tile(river.released, (runs, 1))
         alive = np.zeros_like(released)
         counts = np.zeros((*released.shape, len(river.phi)))
         for reach, (phi, p) in enumerate(zip(river.phi, self._sites(river), strict=True)):
@@ -66,11 +63,11 @@ class Releases:
                     catch = counts[:, :, reach - 1].sum(axis=1)
                     released[:, reach] = np.minimum(released[:, reach], catch)
                 alive[:, reach] = released[:, reach]
-            alive = rng.binomial(alive, phi)
-            counts[:, :, reach] = caught = rng.binomial(alive, p)
+            alive = binomial(rng, alive, phi)
+            counts[:, :, reach] = caught = binomial(rng, alive, p)
             if self.removal:
                 alive -= caught
-        return {"released": released.astype(float), "recovered": counts[:, :, int(self.paired) :]}
+        return {"released": released, "recovered": counts[:, :, int(self.paired) :]}
 
     def true_values(self, river: River) -> dict[str, float]:
         last = len(river.released) - 1
@@ -88,7 +85,9 @@ class Releases:
 
     def scenario(self, fit: Callable[..., Batch]) -> Scenario:
         options = () if self.removal else ("variance", "detection")
-        return Scenario(self.read, self.draw, self.true_values, partial(_fit, fit), options)
+        return Scenario(
+            River._fields, self.read, self.draw, self.true_values, partial(_fit, fit), options
+        )
 
 
 def _fit(fit: Callable[..., Batch], data: Data, options: Mapping[str, Any]) -> Batch:

@@ -1,0 +1,175 @@
+"""Simulating many cases in chunks, on one core or several."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from markrecap.core.arrays import Data, take
+from markrecap.core.batch import Status
+from markrecap.core.checks import checked_level, checked_whole
+from markrecap.core.errors import InputError, choose
+from markrecap.design.cases import Case
+from markrecap.design.performance import Outcomes, Summary
+
+_MAX_RUNS = 1e9
+# The most data sets fitted at once. Newton's overhead is shared among them.
+_POOL = 12_288
+# Less work than this is done before workers would have started.
+_WORTH_WORKERS_SECONDS = 4.0
+
+
+class Settings(NamedTuple):
+    interval: str | None
+    level: float
+    runs: int
+    seed: int
+    parameters: tuple[str, ...] | None
+
+    @classmethod
+    def read(cls, interval: Any, level: Any, runs: Any, seed: Any, parameters: Any) -> "Settings":
+        if parameters is not None:
+            lone = isinstance(parameters, str) or not np.iterable(parameters)
+            parameters = (parameters,) if lone else tuple(parameters)
+            if not parameters or not all(isinstance(name, str) for name in parameters):
+                raise InputError(f"parameters is {list(parameters)!r}: it needs one name or more.")
+        runs = checked_whole("runs", runs, 2, _MAX_RUNS)
+        return cls(interval, checked_level(level), runs, checked_whole("seed", seed), parameters)
+
+
+class _Chunk(NamedTuple):
+    row: int
+    case: Case
+    number: int
+    runs: int
+
+
+_Done = list[tuple[int, int, Summary]]
+
+
+def _tasks(cases: Sequence[Case], runs: int) -> Iterator[list[_Chunk]]:
+    """Chunks that are fitted together. How they are grouped never depends on the workers."""
+    groups: dict[Any, list[int]] = {}
+    for row, case in enumerate(cases):
+        key = repr(sorted(case.options.items())) if case.scenario.poolable else row
+        groups.setdefault((case.estimator, key), []).append(row)
+    for rows in groups.values():
+        scenario = cases[rows[0]].scenario
+        room = max(_POOL // min(runs, scenario.chunk), 1) if scenario.poolable else 1
+        chunks = (
+            _Chunk(row, cases[row], number, min(scenario.chunk, runs - done))
+            for row in rows
+            for number, done in enumerate(range(0, runs, scenario.chunk))
+        )
+        while task := list(islice(chunks, room)):
+            yield task
+
+
+def _outcomes(
+    cases: Sequence[Case], data: Data, settings: Settings
+) -> tuple[list[str], str, Outcomes]:
+    scenario, options = cases[0].scenario, cases[0].options
+    usable = scenario.usable(data, options)
+    batch = scenario.fit(take(data, usable), options)
+    interval, failed = batch.method_name(settings.interval), np.zeros(usable.sum(), dtype=bool)
+    for finding in batch.findings:
+        if finding.status >= Status.FAILED:
+            failed |= finding.rows
+    known = {name for case in cases for name in case.true_values}
+    names = [n for n in batch.names if n in known and n in (settings.parameters or known)]
+    columns = np.array([batch.names.index(name) for name in names], dtype=int)
+    shape, rows = (len(usable), len(names)), np.flatnonzero(usable)[~failed]
+    outcomes = Outcomes(*(np.full(shape + more, np.nan) for more in ((), shape[1:], (2,))))
+    if len(rows):
+        outcomes.estimates[rows] = batch.estimates[np.ix_(~failed, columns)]
+        outcomes.covariance[rows] = batch.covariance[np.ix_(~failed, columns, columns)]
+        for i, column in enumerate(columns):
+            outcomes.limits[rows, i] = batch.limits(column, settings.level, interval)[~failed]
+    return names, interval, outcomes
+
+
+def _perform(task: list[_Chunk], settings: Settings) -> _Done:
+    draws = [chunk.case.draw(settings.seed, chunk.number, chunk.runs) for chunk in task]
+    data = {name: np.concatenate([draw[name] for draw in draws]) for name in draws[0]}
+    done, start = [], 0
+    with np.errstate(all="ignore"):
+        names, interval, outcomes = _outcomes([chunk.case for chunk in task], data, settings)
+        for chunk in task:
+            true_values, rows = chunk.case.true_values, slice(start, start + chunk.runs)
+            kept = [i for i, name in enumerate(names) if name in true_values]
+            estimates, covariance, limits = (part[rows, kept] for part in outcomes)
+            own = Outcomes(estimates, covariance[:, :, kept], limits)
+            summary = Summary.of({names[i]: true_values[names[i]] for i in kept}, interval, own)
+            done.append((chunk.row, chunk.runs, summary))
+            start += chunk.runs
+    return done
+
+
+def _results(cases: Sequence[Case], settings: Settings, workers: int | None) -> Iterator[_Done]:
+    """In the order of the tasks, since the order of a sum affects its rounding."""
+    tasks, left = _tasks(cases, settings.runs), len(cases) * settings.runs
+    # The first task runs here: it finds a bad option early, and times the job.
+    started = time.perf_counter()
+    first = _perform(next(tasks), settings)
+    seconds, size = time.perf_counter() - started, sum(runs for _, runs, _ in first)
+    yield first
+    if workers == 1 or size == left:
+        yield from (_perform(task, settings) for task in tasks)
+    else:
+        small = seconds * (left - size) / size < _WORTH_WORKERS_SECONDS
+        yield from _shared_out(tasks, settings, workers, small)
+
+
+def _shared_out(
+    tasks: Iterable[list[_Chunk]], settings: Settings, workers: int | None, small: bool
+) -> Iterator[_Done]:
+    import joblib
+    from joblib.externals.loky import get_reusable_executor
+
+    backend, configured = joblib.parallel.get_active_backend()
+    local = isinstance(backend, joblib.parallel.LokyBackend)
+    jobs = joblib.effective_n_jobs(workers or configured or (1 if small and local else -1))
+    try:
+        parallel = joblib.Parallel(n_jobs=jobs if local else workers or -1, return_as="generator")
+        yield from parallel(joblib.delayed(_perform)(task, settings) for task in tasks)
+    finally:
+        if local and jobs > 1:
+            # Idle workers would outlive an R session.
+            get_reusable_executor(reuse=True).shutdown(wait=True)
+
+
+def _with_bar(results: Iterator[_Done], total: int, progress: bool | None) -> Iterator[_Done]:
+    from tqdm import tqdm
+
+    # tqdm takes None to mean "only on a terminal".
+    hidden, delay = (None, 1) if progress is None else (not progress, 0)
+    with tqdm(total=total, unit=" runs", unit_scale=True, disable=hidden, delay=delay) as bar:
+        for done in results:
+            bar.update(sum(runs for _, runs, _ in done))
+            yield done
+
+
+def summarise(
+    cases: Sequence[Case], settings: Settings, workers: Any = None, progress: Any = None
+) -> list[Summary]:
+    """Simulate and fit each case."""
+    workers = None if workers is None else checked_whole("workers", workers, 1, 10_000)
+    if progress is not None and not isinstance(progress, bool | np.bool_):
+        raise InputError(f"progress must be True, False or None, not {progress!r}.")
+    wanted = settings.parameters or ()
+    for name in wanted:
+        choose("parameters", name, {n: None for case in cases for n in case.true_values})
+
+    totals: dict[int, Summary] = {}
+    results = _results(cases, settings, workers)
+    for done in _with_bar(results, len(cases) * settings.runs, progress):
+        for row, _, summary in done:
+            totals[row] = totals[row] + summary if row in totals else summary
+    found = {name: None for summary in totals.values() for name in summary.true_values}
+    if missing := [name for name in wanted if name not in found]:
+        raise InputError(f"parameters has {missing[0]!r}, which this model does not estimate.")
+    if not found:
+        raise InputError("None of the model's parameters has a single true value in this truth.")
+    return [totals[row] for row in range(len(cases))]
