@@ -11,10 +11,10 @@ from markrecap.core.arrays import Data
 from markrecap.core.batch import Batch
 from markrecap.core.checks import checked
 from markrecap.core.errors import InputError, NotEstimableError, choose, refuse_unknown
-from markrecap.design import releases, two_samples
+from markrecap.design import histories, releases, two_samples
 from markrecap.design.scenario import Scenario
 
-SCENARIOS: dict[str, Scenario] = {**two_samples.SCENARIOS, **releases.SCENARIOS}
+SCENARIOS: dict[str, Scenario] = two_samples.SCENARIOS | releases.SCENARIOS | histories.SCENARIOS
 
 
 class Case(NamedTuple):

@@ -72,10 +72,13 @@ def _outcomes(
 ) -> tuple[list[str], str, Outcomes]:
     scenario, options = cases[0].scenario, cases[0].options
     usable = scenario.usable(data, options)
-    batch = scenario.fit(take(data, usable), options)
+    # The history models cannot fit an empty batch, so one row is fitted for the names, and dropped.
+    batch = scenario.fit(
+        take(data, usable if usable.any() or scenario.poolable else slice(1)), options
+    )
     interval, failed = batch.method_name(settings.interval), np.zeros(usable.sum(), dtype=bool)
     for finding in batch.findings:
-        if finding.status >= Status.FAILED:
+        if finding.status >= Status.FAILED and usable.any():
             failed |= finding.rows
     known = {name for case in cases for name in case.true_values}
     names = [n for n in batch.names if n in known and n in (settings.parameters or known)]
@@ -140,7 +143,7 @@ def _shared_out(
             get_reusable_executor(reuse=True).shutdown(wait=True)
 
 
-def _with_bar(results: Iterator[_Done], total: int, progress: bool | None) -> Iterator[_Done]:
+def _with_bar(results: Iterator[_Done], total: int, progress: Any) -> Iterator[_Done]:
     from tqdm import tqdm
 
     # tqdm takes None to mean "only on a terminal".

@@ -1,0 +1,188 @@
+"""Individually tagged fish passing down a river, for the models that take capture histories."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markrecap.core.arrays import Array, Data, Mask, size_of, take
+from markrecap.core.batch import Batch, Finding, Observed, Status
+from markrecap.core.checks import checked_list
+from markrecap.core.derived import Derived
+from markrecap.core.errors import InputError, choose
+from markrecap.core.formulas import Formula
+from markrecap.core.intervals import Request
+from markrecap.design.releases import Releases, River
+from markrecap.design.scenario import Chance, Options, Scenario, binomial, check_parts
+from markrecap.survival import cjs_fit
+from markrecap.survival.cjs_data import Kinds
+from markrecap.survival.cjs_report import derive
+from markrecap.survival.paired import fit_sharing
+from markrecap.survival.reach_model import Tallies
+
+# Each fit holds several matrices of parameters by parameters.
+_CHUNK = 1024
+# Simulated fits are never compared with one another.
+_UNRECORDED = Observed("simulated histories", {}, np.zeros(1))
+
+
+def _follow(rng: Chance, river: River, runs: int) -> Data:
+    """The tallies, (run, reach). Fish are grouped by where they were last seen."""
+    shape = (runs, len(river.p))
+    swimming, known_alive, seen, lost = np.zeros((4, *shape))
+    lost[:, : len(river.released)] = river.released
+    for reach, (phi, p) in enumerate(zip(river.phi, river.p, strict=True)):
+        lost[:, reach] += seen[:, reach - 1] if reach else 0
+        swimming[:, reach] = lost[:, reach]
+        swimming = binomial(rng, swimming, phi)
+        caught = binomial(rng, swimming, p)
+        swimming, lost = swimming - caught, lost - caught
+        seen[:, reach] = caught.sum(axis=1)
+        known_alive[:, : reach + 1] += caught.cumsum(axis=1)[:, : reach + 1]
+    return {"alive": known_alive, "seen": seen, "lost": lost}
+
+
+def _tallies(data: Data, prefix: str = "") -> Tallies:
+    return Tallies(*(data[prefix + name] for name in Tallies._fields))
+
+
+def _seen_again(data: Data, options: Options) -> Mask:
+    return np.all([data[name].sum(axis=1) > 0 for name in data if name.endswith("seen")], axis=0)
+
+
+def _read_cjs(truth: Mapping[str, Any], options: Options, generator: str) -> River:
+    check_parts(truth, River._fields, River._fields)
+    released = checked_list("released", truth["released"], "count")
+    phi, p = (checked_list(name, truth[name], "probability") for name in ("phi", "p"))
+    if not len(released) or not released[0]:
+        raise InputError("released must start with a release of at least one fish.")
+    if not len(released) <= len(phi) == len(p):
+        raise InputError(
+            f"phi has {len(phi)} values and p has {len(p)}: each needs one for every site, and "
+            f"these releases need {len(released)} or more sites."
+        )
+    formulas = {choose(n, options[n].replace(" ", ""), ("~time", "~1")) for n in ("phi", "p")}
+    if not options["constrained"] and formulas != {"~time"}:
+        raise InputError('constrained=False needs phi="~time" and p="~time".')
+    return River(released, phi, p)
+
+
+def _cjs_values(river: River) -> dict[str, float]:
+    values = {"lambda": river.phi[-1] * river.p[-1]}
+    by_name = {"phi": (river.phi, 1), "p": (river.p, 2), "survival": (river.phi.cumprod(), 1)}
+    for name, (rates, first) in by_name.items():
+        values |= {f"{name}[{j}]": rate for j, rate in enumerate(rates, first)}
+        if name != "survival" and (rates == rates[0]).all():
+            values[name] = rates[0]
+    return {name: float(value) for name, value in values.items()}
+
+
+def _fit_cjs(data: Data, options: Options) -> Batch:
+    lengths, cumulative = np.ones(data["seen"].shape[1]), options["cumulative"]
+    if options["constrained"]:
+        formulas = Formula("phi", options["phi"]), Formula("p", options["p"])
+        spec = cjs_fit.Specification(*formulas, "logit", "logit", lengths, {}, [], cumulative)
+        # One kind of fish, at risk in every reach.
+        everywhere = np.ones((1, len(lengths)))
+        kinds = Kinds(pd.DataFrame(index=[0]), Tallies(*[everywhere] * 3), everywhere, np.ones(1))
+        reporter = cjs_fit.build(kinds, spec)
+        fit = reporter.model.fit({name: data[name][:, None] for name in Tallies._fields})
+        derived = derive(fit, reporter.quantities(cumulative))
+    else:
+        derived = cjs_fit.fit_reaches(_tallies(data).binomials(), lengths, cumulative)
+    profiled = len(derived.fit.model.names) <= cjs_fit._MOST_PROFILED
+    batch = derived.batch("Cormack-Jolly-Seber model", _UNRECORDED)
+    return replace(batch, default_interval="profile" if profiled else "link")
+
+
+def _sharing(sites: int) -> list[str]:
+    """The choices of shared_from, by how many parameters the control has to itself."""
+    names = [name for j in range(2, sites + 1) for name in (f"p[{j}]", f"phi[{j}]")]
+    return [*names[:-1], "lambda", "none"] if sites > 1 else ["lambda"]
+
+
+def _read_paired(truth: Mapping[str, Any], options: Options, generator: str) -> River:
+    river = Releases(removal=False, paired=True).read(truth, options, generator)
+    choose("shared_from", options["shared_from"], [*_sharing(len(river.p)), "best"])
+    return river
+
+
+def _draw_paired(rng: Chance, river: River, runs: int) -> Data:
+    between, below = river.phi[0], river.phi[1:]
+    groups = {
+        "treatment_": River(river.released[:1], np.r_[between * below[0], below[1:]], river.p),
+        "control_": River(river.released[1:], below, river.p),
+    }
+    return {
+        group + name: counts
+        for group, own in groups.items()
+        for name, counts in _follow(rng, own, runs).items()
+    }
+
+
+def _paired_values(river: River) -> dict[str, float]:
+    return {"phi": float(river.phi[0])}
+
+
+def _chosen_limits(parts: list[tuple[Mask, Derived]], method: str, request: Request) -> Array:
+    limits = np.empty((len(parts[0][0]), 2))
+    for rows, derived in parts:
+        limits[rows] = getattr(derived, method)(request)
+    return limits
+
+
+def _fit_paired(data: Data, options: Options) -> Batch:
+    names, sets = _sharing(data["control_seen"].shape[1]), size_of(data)
+    above, below = (_tallies(data, group).binomials() for group in ("treatment_", "control_"))
+    title = "Paired release with capture histories"
+    if options["shared_from"] != "best":
+        own = names.index(options["shared_from"]) + 1
+        return fit_sharing(above, below, own).batch(title, _UNRECORDED)
+
+    fits = (fit_sharing(above, below, own) for own in range(1, len(names) + 1))
+    best = np.argmin([fit.rank - fit.fit.loglik() for fit in fits], axis=0) + 1
+    estimates, covariance = np.empty((sets, 1)), np.empty((sets, 1, 1))
+    failed, parts = np.zeros(sets, dtype=bool), []
+    for own in np.unique(best):
+        rows = best == own
+        derived = fit_sharing(take(above, rows), take(below, rows), int(own))
+        estimates[rows], covariance[rows] = derived.values, derived.covariance
+        failed[rows] = ~derived.fit.optimum.converged
+        parts.append((rows, derived))
+    return Batch(
+        title,
+        ("phi",),
+        estimates,
+        covariance,
+        ranges=((0.0, np.inf),),
+        default_interval="profile",
+        intervals={name: partial(_chosen_limits, parts, name) for name in ("profile", "link")},
+        findings=(Finding(failed, Status.FAILED, "The search did not converge."),),
+    )
+
+
+SCENARIOS = {
+    "survival.cjs": Scenario(
+        River._fields,
+        _read_cjs,
+        _follow,
+        _cjs_values,
+        _fit_cjs,
+        ("phi", "p", "constrained", "cumulative"),
+        _seen_again,
+        chunk=_CHUNK,
+    ),
+    "survival.paired_histories": Scenario(
+        River._fields,
+        _read_paired,
+        _draw_paired,
+        _paired_values,
+        _fit_paired,
+        ("shared_from",),
+        _seen_again,
+        chunk=_CHUNK,
+    ),
+}
