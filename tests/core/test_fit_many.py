@@ -5,7 +5,7 @@ from fish import tag_loss_studies
 
 import markrecap as mr
 from markrecap import catalog
-from markrecap.core import many
+from markrecap.core import many, newton
 
 METOLIUS = mr.datasets.metolius()
 
@@ -87,3 +87,10 @@ def test_a_table_with_nothing_to_fit(name):
 def test_a_bad_call_is_refused(table, arguments, message):
     with pytest.raises(mr.InputError, match=message):
         mr.fit_many(mr.closed.chapman, table, **arguments)
+
+
+def test_blocks_and_their_pooled_stragglers_give_the_same_fits(monkeypatch):
+    table = tag_loss_studies(300, 600, 0.15, 0.15, 0.7, 0.5)
+    whole = mr.fit_many(mr.tagloss.full_likelihood, table)
+    monkeypatch.setattr(newton, "_BLOCK", 32)
+    pd.testing.assert_frame_equal(mr.fit_many(mr.tagloss.full_likelihood, table), whole, rtol=1e-7)

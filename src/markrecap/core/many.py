@@ -13,8 +13,8 @@ from markrecap.core.errors import InputError
 from markrecap.core.estimator import Estimator, spec_of
 from markrecap.core.result import Result
 
-# Small enough for the working arrays to stay in cache, and for memory to stay flat.
-_CHUNK = 8192
+# Rows fitted at a time, so that memory stays flat.
+_CHUNK = 100_000
 
 
 def fit_many(

@@ -6,12 +6,13 @@ arithmetic step runs over contiguous memory.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from markrecap.core.arrays import Array, Data, Mask, take
+from markrecap.core.arrays import Array, Data, Mask, Rows, take
 
 Derivatives = Callable[[Array, Data], tuple[Array, Array, Array]]
 
@@ -23,6 +24,8 @@ _ROUNDING = 1e-13
 _SINGULAR = 1e-11
 _MAX_STEP = 3.0
 _MAX_ITERATIONS = 300
+# Data sets searched together: few enough for the working arrays to stay in cache.
+_BLOCK = 8192
 
 
 @dataclass
@@ -43,8 +46,11 @@ class Optimum:
     def adopt_better(self, other: "Optimum", rows: NDArray[np.intp]) -> None:
         """Take the results of another search of ``rows``, where it did better."""
         better = other.converged & ((other.value > self.value[rows]) | ~self.converged[rows])
+        self.adopt(other, rows, better)
+
+    def adopt(self, other: "Optimum", rows: NDArray[np.intp], which: Rows = slice(None)) -> None:
         for name, mine in vars(self).items():
-            mine[..., rows[better]] = getattr(other, name)[..., better]
+            mine[..., rows[which]] = getattr(other, name)[..., which]
 
 
 def invert_information(information: Array, free: Mask) -> tuple[Array, Mask]:
@@ -52,33 +58,31 @@ def invert_information(information: Array, free: Mask) -> tuple[Array, Mask]:
 
     The others get the inverse of a nearby definite matrix, which still points uphill.
     """
-    size = len(information)
-    diagonal = np.arange(size)
-    scale = np.abs(information[diagonal, diagonal])
-    scale = np.where(free, 1 / np.sqrt(np.where(scale > 0, scale, 1.0)), 0.0)
-    outer = scale[:, None] * scale[None, :]
-    scaled = information * outer
-    if not free.all():
-        scaled[outer == 0] = 0.0
-        scaled[diagonal, diagonal] += ~free
-
+    swept = information.copy()
+    if not free.all() and not np.isfinite(swept.sum()):
+        swept[~(free[:, None] & free[None, :])] = 0.0
     # Gauss-Jordan sweeps: LAPACK's overhead for each small matrix costs several times more.
-    swept = scaled.copy()
     definite = np.ones(information.shape[-1], dtype=bool)
-    for k in range(size):
-        definite &= swept[k, k] > _SINGULAR
-        pivot = 1 / swept[k, k]
+    for k, moving in enumerate(free):
+        definite &= (swept[k, k] > _SINGULAR * np.abs(information[k, k])) | ~moving
+        pivot = 1 / swept[k, k] if moving.all() else np.where(moving, 1 / swept[k, k], 0.0)
         column = swept[k] * pivot
         swept -= column[:, None] * swept[k][None, :]
         swept[k] = swept[:, k] = column
         swept[k, k] = -pivot
     if not definite.all():
-        rough = np.nan_to_num(np.moveaxis(scaled[..., ~definite], -1, 0), posinf=0, neginf=0)
-        values, vectors = np.linalg.eigh(rough)
-        weights = 1 / np.maximum(np.abs(values), 1e-8)
-        swept[..., ~definite] = -np.einsum("bik,bk,bjk->ijb", vectors, weights, vectors)
-    swept *= -outer
-    return swept, definite
+        swept[..., ~definite] = -_nearby_inverse(information[..., ~definite], free[:, ~definite])
+    return np.negative(swept, out=swept), definite
+
+
+def _nearby_inverse(information: Array, free: Mask) -> Array:
+    matrices = np.nan_to_num(np.moveaxis(information, -1, 0), posinf=0, neginf=0)
+    scale = np.abs(np.diagonal(matrices, axis1=1, axis2=2))
+    scale = free.T / np.sqrt(np.where(scale > 0, scale, 1.0))
+    scaled = matrices * scale[:, :, None] * scale[:, None, :] + np.eye(len(free)) * ~free.T[:, None]
+    values, vectors = np.linalg.eigh(np.nan_to_num(scaled, posinf=0, neginf=0))
+    vectors *= scale[:, :, None]
+    return np.einsum("bik,bk,bjk->ijb", vectors, 1 / np.maximum(np.abs(values), 1e-8), vectors)
 
 
 def _direction(
@@ -109,6 +113,39 @@ def maximize(
     derivatives: Derivatives, data: Data, start: Array, lower: Array, upper: Array
 ) -> Optimum:
     """Climb from ``start`` to a maximum for each data set. Equal bounds hold a parameter fixed."""
+    sets = start.shape[1]
+    if sets <= _BLOCK:
+        return _search(derivatives, data, start, lower, upper, _MAX_ITERATIONS)
+    # Most searches end in a few steps. The rest are pooled, so no block waits for its slowest.
+    blocks = (slice(first, first + _BLOCK) for first in range(0, sets, _BLOCK))
+    parts = [
+        _search(derivatives, take(data, rows), start[:, rows], lower[:, rows], upper[:, rows], None)
+        for rows in blocks
+    ]
+    found = Optimum(
+        *(
+            np.concatenate(same, axis=-1)
+            for same in zip(*(vars(part).values() for part in parts), strict=True)
+        )
+    )
+    slow = np.flatnonzero(~found.converged)
+    for rows in np.array_split(slow, -(-len(slow) // _BLOCK)) if len(slow) else ():
+        point, least, most = (array.take(rows, axis=1) for array in (found.point, lower, upper))
+        found.adopt(
+            _search(derivatives, take(data, rows), point, least, most, _MAX_ITERATIONS), rows
+        )
+    return found
+
+
+def _search(
+    derivatives: Derivatives,
+    data: Data,
+    start: Array,
+    lower: Array,
+    upper: Array,
+    patience: int | None,
+) -> Optimum:
+    """With no ``patience``, it leaves the last few searches unfinished."""
     size, sets = start.shape
     found = Optimum(
         point=np.full((size, sets), np.nan),
@@ -124,16 +161,18 @@ def maximize(
     point = np.clip(start, lower, upper)
     value, gradient, hessian = derivatives(point, data)
     shortened = np.full(sets, np.inf)
-    for iteration in range(_MAX_ITERATIONS + 1):
+    for iteration in count():
         step, inverse, pinned, definite = _direction(point, gradient, hessian, lower, upper)
         distance = np.einsum("ib,ib->b", gradient, step)
         length = np.minimum(shortened, np.minimum(1.0, _MAX_STEP / np.abs(step).max(axis=0)))
-        stalled = (shortened * distance < _TOLERANCE) | (iteration == _MAX_ITERATIONS)
+        stalled = (shortened * distance < _TOLERANCE) | (iteration == patience)
         converged = np.isfinite(value) & (
             distance < np.where(stalled, _STALLED_TOLERANCE, _TOLERANCE)
         )
         done = converged | stalled | ~np.isfinite(value + distance)
-        if done.any():
+        if patience is None and ((~done).sum() < _BLOCK / 4 or iteration == _MAX_ITERATIONS):
+            done[:] = True
+        if done.any() or not sets:
             ended = slice(None) if done.all() else np.flatnonzero(done)
             where = slice(None) if len(rows) == sets and done.all() else rows[ended]
             # The last Newton step is too small to need checking, and doubles the correct digits.

@@ -77,6 +77,8 @@ class TagLossModel(Likelihood):
         # With no loss to fall back on, every untagged fish must be a new one.
         least = np.where(loss == 0, data["marked"] + data["untagged"], self.least_abundance(data))
         petersen = visible * data["examined"] / data["recaptured"]
+        if "p" in self.names:
+            petersen *= (data["marked"] + data["examined"]) / (2 * data["marked"])
         abundance = np.maximum(petersen, clearance * least + 0.5)
         first, second = data["marked"] / abundance, data["examined"] / abundance
         capture = {"p1": first, "p2": second, "p": (first + second) / 2}
