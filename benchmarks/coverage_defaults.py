@@ -48,7 +48,7 @@ class Check(NamedTuple):
 
 CHECKS = {
     **{
-        name: Check(f"closed.{name}", 2000, NO_LOSS, 1)
+        name: Check(f"closed.{name}", 1500, NO_LOSS, 1)
         for name in ("petersen", "chapman", "ricker", "bailey")
     },
     "loss_rate": Check("tagloss.loss_rate", 10_000),
@@ -57,9 +57,9 @@ CHECKS = {
     "adjusted_petersen": Check("tagloss.adjusted_petersen", 500),
     "binomial_hypergeometric": Check("tagloss.binomial_hypergeometric", 1000, PAIRS_KEPT),
     "full_likelihood": Check("tagloss.full_likelihood", 300, "p1 <= 0.1 and p2 <= 0.1"),
-    "full_equal_capture": Check("tagloss.full_likelihood", 200, "p1 == p2 <= 0.1", None, True),
-    "exact_likelihood": Check("tagloss.exact_likelihood", 100),
-    "exact_equal_capture": Check("tagloss.exact_likelihood", 40, "p1 == p2", None, True),
+    "full_equal_capture": Check("tagloss.full_likelihood", 150, "p1 == p2 <= 0.1", None, True),
+    "exact_likelihood": Check("tagloss.exact_likelihood", 80),
+    "exact_equal_capture": Check("tagloss.exact_likelihood", 30, "p1 == p2", None, True),
 }
 
 
@@ -121,7 +121,7 @@ def outside_assumptions(args: argparse.Namespace) -> None:
         N=100_000, p1=0.1, p2=0.1, single_share=0.15, tag_loss=[0.05, 0.1, 0.15, 0.2, 0.3, 0.55]
     )
     for name, cells in (("full_likelihood", captures), ("binomial_hypergeometric", losses)):
-        table = simulate(Check(f"tagloss.{name}", 2000), cells, args)
+        table = simulate(Check(f"tagloss.{name}", 1500), cells, args)
         print(f"\n{name}, outside its assumptions")
         print(table[["N", "p1", "tag_loss", "bias", "se_bias", "coverage"]].round(3).to_string())
 

@@ -55,6 +55,13 @@ def test_the_profile_is_left_alone_from_ten_doubles(both, widened):
     assert (default.loc["N", "lower"] < profile.loc["N", "lower"]) == widened
 
 
+@pytest.mark.parametrize(("both", "widened"), [(1, True), (5, False)])
+def test_the_profile_is_widened_when_few_kept_both_tags(both, widened):
+    seen = {"seen_single": 1, "seen_one_of_two": 12, "seen_both": both}
+    fit = mr.tagloss.full_likelihood(single_tagged=30, double_tagged=170, examined=200, **seen)
+    assert fit.conf_int().equals(fit.conf_int(method="profile")) != widened
+
+
 def test_one_lost_tag_gives_a_poisson_lower_limit():
     def limits(one, both, method=None):
         fit = mr.tagloss.loss_rate(seen_one_of_two=one, seen_both=both, second_mark="permanent")

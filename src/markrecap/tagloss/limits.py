@@ -13,6 +13,9 @@ from markrecap.tagloss.effective_marks import EffectiveMarks
 from markrecap.tagloss.rate import LossRate
 from markrecap.tagloss.study import FEW_DOUBLES, Fates
 
+# The fish that kept both marks are what holds the loss rate below 1, and so N above the fish seen.
+_FEW_PAIRS = 5
+
 
 def with_widened_profile(batch: Batch, data: Data, second_mark: str, fractional: bool) -> Batch:
     """With few double-tagged fish read, the deviance is far from chi-square."""
@@ -61,7 +64,8 @@ def _widened(
 ) -> Array:
     """The profile limits; with few doubles, those of N and tag_loss also span the combined."""
     limits = profile(request)
-    rows = np.flatnonzero(data["seen_one_of_two"] + data["seen_both"] < FEW_DOUBLES)
+    read = data["seen_one_of_two"] + data["seen_both"]
+    rows = np.flatnonzero((read < FEW_DOUBLES) | (data["seen_both"] < _FEW_PAIRS))
     if request.index < 2 and len(rows):
         marks = _marks(take(data, rows), second_mark, second_mark == "permanent")
         lower, upper = _combined(marks, fractional, request).T
