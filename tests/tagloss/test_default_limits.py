@@ -71,3 +71,10 @@ def test_one_lost_tag_gives_a_poisson_lower_limit():
     assert limits(1, 19) == pytest.approx([least, limits(1, 19, "binomial")[1]])
     assert limits(19, 1)[1] == pytest.approx(1 - least)
     assert limits(3, 17) == limits(3, 17, "binomial")
+
+
+def test_the_combined_interval_holds_the_estimate_near_a_census():
+    seen = {"seen_single": 0, "seen_one_of_two": 0, "seen_both": 23}
+    fit = mr.tagloss.binomial_hypergeometric(single_tagged=0, double_tagged=24, examined=26, **seen)
+    lower, upper = fit.conf_int().loc["N"]
+    assert lower <= fit.params["N"] <= upper

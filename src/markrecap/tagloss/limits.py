@@ -26,7 +26,14 @@ def with_widened_profile(batch: Batch, data: Data, second_mark: str, fractional:
 def with_combined(batch: Batch, data: Data, second_mark: str, fractional: bool) -> Batch:
     """For the binomial-hypergeometric model, whose profile omits chance in the tags shed."""
     marks = _marks(data, second_mark, doubles_stay_marked=True)
-    return _with_default(batch, "combined", partial(_combined, marks, fractional))
+    method = partial(_spanning, batch.estimates, partial(_combined, marks, fractional))
+    return _with_default(batch, "combined", method)
+
+
+def _spanning(estimates: Array, method: IntervalMethod, request: Request) -> Array:
+    """Where nearly every fish was caught, the maximum can lie outside limits found without it."""
+    (lower, upper), estimate = method(request).T, estimates[:, request.index]
+    return np.column_stack([np.minimum(lower, estimate), np.maximum(upper, estimate)])
 
 
 def _with_default(batch: Batch, name: str, method: IntervalMethod) -> Batch:
