@@ -58,8 +58,8 @@ CHECKS = {
     "binomial_hypergeometric": Check("tagloss.binomial_hypergeometric", 1000, PAIRS_KEPT),
     "full_likelihood": Check("tagloss.full_likelihood", 300, "p1 <= 0.1 and p2 <= 0.1"),
     "full_equal_capture": Check("tagloss.full_likelihood", 150, "p1 == p2 <= 0.1", None, True),
-    "exact_likelihood": Check("tagloss.exact_likelihood", 80),
-    "exact_equal_capture": Check("tagloss.exact_likelihood", 30, "p1 == p2", None, True),
+    "exact_likelihood": Check("tagloss.exact_likelihood", 300),
+    "exact_equal_capture": Check("tagloss.exact_likelihood", 150, "p1 == p2", None, True),
 }
 
 

@@ -1,6 +1,6 @@
 """fit_many beside a loop of TMB fits, on the data sets of Hyun et al. (2012). Needs r-cran-tmb.
 
-Usage: python benchmarks/tag_loss.py [STRIDE]. TMB fits every STRIDE-th data set (default 20).
+Usage: python benchmarks/tag_loss.py [STRIDE]. TMB fits every STRIDE-th data set (default 7).
 """
 
 import timing  # isort: skip
@@ -18,7 +18,7 @@ import pandas as pd
 import markrecap as mr
 
 RUNS, SIZE = 3000, 100_000
-STRIDE = int(sys.argv[1]) if len(sys.argv) > 1 else 20
+STRIDE = int(sys.argv[1]) if len(sys.argv) > 1 else 7
 CAPTURES = {
     True: [(p, p) for p in (0.005, 0.01, 0.02, 0.03, 0.04, 0.05, 0.1)],
     False: [(0.03, 0.1), (0.1, 0.03)],
@@ -88,13 +88,9 @@ print(
 )
 
 gain = tmb.loglik - sample.loglik
-# The likelihood has a spike where nearly every fish was caught, which we do not report.
-spike = 1.1 * np.maximum(sample.single_tagged + sample.double_tagged, sample.examined) > tmb.N
-print(
-    f"Ours is higher by over 1e-6 in {(gain < -1e-6).sum():,}; TMB fails in {gain.isna().sum():,}"
-)
-print(f"TMB is higher by over 1e-6 in {((gain > 1e-6) & spike).sum()} on the spike,", end=" ")
-print(f"and in {((gain > 1e-6) & ~spike).sum()} elsewhere (at most {gain[~spike].max():.1e})")
+print(f"Log-likelihood: ours is higher by over 1e-6 in {(gain < -1e-6).sum():,} sets,", end=" ")
+print(f"TMB's in {(gain > 1e-6).sum():,} (at most {gain.max():.1e}).")
+print(f"TMB fails in {gain.isna().sum():,}")
 same = (gain.abs() < 1e-6) & (sample.status == "ok")
 print(
     f"Median relative difference in SE(N): {(tmb.N_se / sample.N_se - 1)[same].abs().median():.0e}"

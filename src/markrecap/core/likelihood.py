@@ -81,16 +81,18 @@ class Likelihood(ABC):
         """The fits that may have stopped at a lesser maximum."""
         return np.zeros(size_of(data), dtype=bool)
 
-    def second_start(self, data: Data) -> Sequence[Any]:
+    def second_start(self, estimates: Array, data: Data) -> Sequence[Any]:
         return self.start(data)
 
     def fit(self, data: Data) -> "Maximum":
         lower, upper = (stack(side, size_of(data)) for side in zip(*self.bounds(data), strict=True))
         optimum = self._climb(data, self.start(data), lower, upper)
-        rows = np.flatnonzero(self.doubtful(self.to_natural(optimum.point), data))
+        estimates = self.to_natural(optimum.point)
+        rows = np.flatnonzero(self.doubtful(estimates, data))
         if len(rows):
             again = take(data, rows)
-            other = self._climb(again, self.second_start(again), lower[:, rows], upper[:, rows])
+            start = self.second_start(estimates[:, rows], again)
+            other = self._climb(again, start, lower[:, rows], upper[:, rows])
             optimum.adopt_better(other, rows)
         return Maximum(self, data, optimum, lower, upper)
 
@@ -111,7 +113,10 @@ class Maximum:
 
     def estimates(self) -> Array:
         """(set, parameter), on the natural scale."""
-        return np.clip(self.model.to_natural(self.optimum.point), self.lower, self.upper).T
+        point = self.optimum.point
+        natural = np.clip(self.model.to_natural(point), self.lower, self.upper)
+        # exp(log(bound)) is not quite the bound.
+        return np.where(point <= self.model.to_working(self.lower), self.lower, natural).T
 
     def covariance(self) -> Array:
         """(set, parameter, parameter). A parameter on its boundary has no variance: NaN."""

@@ -20,7 +20,7 @@ from markrecap.design.scenario import Chance, Options, Scenario, binomial, check
 from markrecap.survival import cjs_fit
 from markrecap.survival.cjs_data import Kinds
 from markrecap.survival.cjs_report import derive
-from markrecap.survival.paired import fit_sharing
+from markrecap.survival.paired import fit_sharing, sharing_choices
 from markrecap.survival.reach_model import Tallies
 
 # Each fit holds several matrices of parameters by parameters.
@@ -93,20 +93,14 @@ def _fit_cjs(data: Data, options: Options) -> Batch:
         derived = derive(fit, reporter.quantities(cumulative))
     else:
         derived = cjs_fit.fit_reaches(_tallies(data).binomials(), lengths, cumulative)
-    profiled = len(derived.fit.model.names) <= cjs_fit._MOST_PROFILED
+    profiled = len(derived.fit.model.names) <= cjs_fit.MOST_PROFILED
     batch = derived.batch("Cormack-Jolly-Seber model", _UNRECORDED)
     return replace(batch, default_interval="profile" if profiled else "link")
 
 
-def _sharing(sites: int) -> list[str]:
-    """The choices of shared_from, by how many parameters the control has to itself."""
-    names = [name for j in range(2, sites + 1) for name in (f"p[{j}]", f"phi[{j}]")]
-    return [*names[:-1], "lambda", "none"] if sites > 1 else ["lambda"]
-
-
 def _read_paired(truth: Mapping[str, Any], options: Options, generator: str) -> River:
     river = Releases(removal=False, paired=True).read(truth, options, generator)
-    choose("shared_from", options["shared_from"], [*_sharing(len(river.p)), "best"])
+    choose("shared_from", options["shared_from"], [*sharing_choices(len(river.p)), "best"])
     return river
 
 
@@ -135,7 +129,7 @@ def _chosen_limits(parts: list[tuple[Mask, Derived]], method: str, request: Requ
 
 
 def _fit_paired(data: Data, options: Options) -> Batch:
-    names, sets = _sharing(data["control_seen"].shape[1]), size_of(data)
+    names, sets = sharing_choices(data["control_seen"].shape[1]), size_of(data)
     above, below = (_tallies(data, group).binomials() for group in ("treatment_", "control_"))
     title = "Paired release with capture histories"
     if options["shared_from"] != "best":

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -65,6 +65,9 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         return to_builtins(self._outline() | {"figures": self.tidy().to_dict("records")})
+
+    def _has_limits(self) -> bool:
+        return any(pair.figure.endswith("_lower") for pair in self._pairs)
 
     def _worst(self) -> Pair | None:
         return max(self._pairs, key=lambda pair: pair.difference / pair.tolerance, default=None)
@@ -160,12 +163,18 @@ def compare(
 def cross_check(fit: Result, level: float = 0.95, method: str | None = None) -> Comparison:
     """Refit a result's inputs with the independent R reference, and compare every figure.
 
-    Limits are compared too, where the reference implements the interval ``method``. Raises
+    Limits are compared too, where the reference implements the interval ``method``; if it lacks
+    the default, profile or normal limits stand in. Raises
     `RUnavailableError`, saying what to install, if R cannot be run.
     """
     if not isinstance(fit, Result):
         raise InputError(f"cross_check takes an estimator's result, not {type(fit).__name__}.")
     if script_for(fit.estimator) is None:
         raise InputError(f"There is no R reference for {fit.estimator or 'this result'}.")
-    interval = Interval(method, checked_level(level))
-    return compare(Live(), fit.estimator, fit, interval)
+    source, level = Live(), checked_level(level)
+    stand_ins = [name for name in ("profile", "normal") if name in fit.interval_methods]
+    for candidate in [method] if method else [fit.default_interval, *stand_ins]:
+        comparison = compare(source, fit.estimator, fit, Interval(candidate, level))
+        if comparison._has_limits():
+            return replace(comparison, name=f"{fit.estimator} and its {candidate} limits")
+    return comparison

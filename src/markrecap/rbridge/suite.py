@@ -51,7 +51,7 @@ def _run_case(source: Source, name: str, spec: Estimator, case: dict[str, Any]) 
             one = compare(source, name, fit, method and Interval(method), case.get("reference", ""))
             if one.error:
                 return one
-            if method and not any(pair.figure.endswith("_lower") for pair in one._pairs):
+            if method and not one._has_limits():
                 return Comparison(name, error=f"R gave no {method} limits")
             pairs += one._pairs
     return Comparison(name, tuple(pairs), fits=len(case["inputs"]))

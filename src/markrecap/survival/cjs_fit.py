@@ -21,7 +21,7 @@ from markrecap.survival.cjs_rates import Constant, Fixed, Rate, time_table
 from markrecap.survival.cjs_report import Product, Reporter, derive
 
 # Beyond this, profiling every parameter makes a printout slow.
-_MOST_PROFILED = 25
+MOST_PROFILED = 25
 
 
 class Specification(NamedTuple):
@@ -121,7 +121,7 @@ def maximum_likelihood(kinds: Kinds, spec: Specification, observed: Observed) ->
     )
     return replace(
         batch,
-        default_interval="profile" if saturated and len(model.names) <= _MOST_PROFILED else "link",
+        default_interval="profile" if saturated and len(model.names) <= MOST_PROFILED else "link",
         # A coefficient on its way to infinity looks flat, but was estimated all the same.
         n_params=model.structural_rank() if drifted else batch.n_params,
         fixed=tuple(rule.name for rule in spec.fixed),
@@ -189,6 +189,6 @@ def closed_form(kinds: Kinds, spec: Specification, observed: Observed) -> Batch:
     batch = derived.batch(title, observed, [*rate_findings(derived), _PRODUCT])
     return replace(
         batch,
-        default_interval="profile" if len(shares) <= _MOST_PROFILED else "link",
+        default_interval="profile" if len(shares) <= MOST_PROFILED else "link",
         details=FittedRates(np.transpose(phi), np.transpose(p), kinds.entries),
     )

@@ -25,6 +25,12 @@ _EXAMPLE = {
 }
 
 
+def sharing_choices(sites: int) -> list[str]:
+    """The choices of shared_from, by how many parameters the control has to itself."""
+    names = [name for j in range(2, sites + 1) for name in (f"p[{j}]", f"phi[{j}]")]
+    return [*names[:-1], "lambda", "none"] if sites > 1 else ["lambda"]
+
+
 def _ratio(own: int, shares: Sequence[Any], data: Data) -> Any:
     """The parameters are the treatment's shares, then the control's first ``own`` shares."""
     size = len(shares) - own
@@ -97,8 +103,7 @@ def paired_histories(
         for name in (treatment, control)
     ]
 
-    names = [name for j in range(2, size + 1) for name in (f"p[{j}]", f"phi[{j}]")]
-    names = [*names[:-1], "lambda", "none"] if size > 1 else ["lambda"]
+    names = sharing_choices(size)
     fits = {name: fit_sharing(above, below, own) for own, name in enumerate(names, 1)}
     table = pd.DataFrame(
         [

@@ -30,7 +30,7 @@ class Tallies(NamedTuple):
             "successes": (seen_again, self.seen),
             "trials": (seen_again + self.lost, self.alive),
         }
-        shape = (*self.alive.shape[:-1], -1)
+        shape = (*self.alive.shape[:-1], 2 * self.alive.shape[-1])
         return {
             name: np.stack(pair, axis=-1).reshape(shape)[..., :-1] for name, pair in pairs.items()
         }

@@ -39,6 +39,12 @@ def _screen(
 def _cautions(model: models.TagLossModel, data: Data, estimates: Array) -> Iterator[Finding]:
     """Where a published model is known to mislead."""
     abundance, loss = estimates[:, 0], estimates[:, 1]
+    yield Finding(
+        (data["seen_both"] == 0) & (loss > 0.9) & (loss < 1),
+        Status.BOUNDARY,
+        "No fish was seen with both marks, so a small population that lost nearly every tag fits "
+        "best. A far larger one may fit almost as well: use the interval, not the estimate.",
+    )
     if isinstance(model, models.FullLikelihood):
         yield Finding(
             data["examined"] > 0.15 * abundance,
@@ -71,6 +77,12 @@ def _fit(kind: type[models.TagLossModel], counts: Data, options: Mapping[str, An
         "The estimate is no more than the number of fish seen, so its SE is missing or "
         "unreliable: rely on the default interval.",
     )
+    near_fish_seen = Finding(
+        (estimates[:, 0] < models.NEAR_SPIKE * seen) & ~at_fish_seen.rows,
+        Status.OK,
+        "The estimate is close to the number of fish seen, where the SE can be far too small: "
+        "rely on the interval.",
+    )
     batch = likelihood_batch(
         model.title,
         fit,
@@ -79,6 +91,7 @@ def _fit(kind: type[models.TagLossModel], counts: Data, options: Mapping[str, An
         findings=(
             *study.loss_findings(data, estimates[:, 1]),
             at_fish_seen,
+            near_fish_seen,
             *_cautions(model, data, estimates),
         ),
     )

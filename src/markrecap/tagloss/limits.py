@@ -10,6 +10,7 @@ from markrecap.core.arrays import Array, Data, take
 from markrecap.core.batch import Batch
 from markrecap.core.intervals import IntervalMethod, Request
 from markrecap.tagloss.effective_marks import EffectiveMarks
+from markrecap.tagloss.models import NEAR_SPIKE
 from markrecap.tagloss.rate import LossRate
 from markrecap.tagloss.study import FEW_DOUBLES, Fates
 
@@ -18,8 +19,15 @@ _FEW_PAIRS = 5
 
 
 def with_widened_profile(batch: Batch, data: Data, second_mark: str, fractional: bool) -> Batch:
-    """With few double-tagged fish read, the deviance is far from chi-square."""
-    method = partial(_widened, batch.intervals["profile"], data, second_mark, fractional)
+    """The deviance is far from chi-square with few doubles read, or near the spike in N."""
+    few = (data["seen_one_of_two"] + data["seen_both"] < FEW_DOUBLES) | (
+        data["seen_both"] < _FEW_PAIRS
+    )
+    rows = np.flatnonzero(few | (batch.estimates[:, 0] < NEAR_SPIKE * batch.ranges[0][0]))
+    marks = _marks(take(data, rows), second_mark, second_mark == "permanent")
+    method = partial(
+        _widened, batch.intervals["profile"], rows, partial(_combined, marks, fractional)
+    )
     return _with_default(batch, "widened_profile", method)
 
 
@@ -67,15 +75,12 @@ def _combined(marks: EffectiveMarks, fractional: bool, request: Request) -> Arra
 
 
 def _widened(
-    profile: IntervalMethod, data: Data, second_mark: str, fractional: bool, request: Request
+    profile: IntervalMethod, rows: Any, combined: IntervalMethod, request: Request
 ) -> Array:
-    """The profile limits; with few doubles, those of N and tag_loss also span the combined."""
+    """The profile limits; in ``rows``, those of N and tag_loss also span the combined."""
     limits = profile(request)
-    read = data["seen_one_of_two"] + data["seen_both"]
-    rows = np.flatnonzero((read < FEW_DOUBLES) | (data["seen_both"] < _FEW_PAIRS))
     if request.index < 2 and len(rows):
-        marks = _marks(take(data, rows), second_mark, second_mark == "permanent")
-        lower, upper = _combined(marks, fractional, request).T
+        lower, upper = combined(request).T
         limits[rows, 0] = np.minimum(limits[rows, 0], lower)
         limits[rows, 1] = np.maximum(limits[rows, 1], upper)
     return limits

@@ -20,6 +20,8 @@ from markrecap.tagloss.untagged import log_untagged_ways
 
 # At exactly 1, the term (N - caught) log(1 - p) has no derivative.
 _CAPTURE_BOUNDS = (1e-30, 1 - 1e-9)
+# Below this multiple of the fish seen, nearly all were caught: the likelihood has spikes and kinks.
+NEAR_SPIKE = 1.2
 _SEEN = ("seen_single", "seen_one_of_two", "seen_both", "seen_unsure")
 
 
@@ -66,11 +68,12 @@ class TagLossModel(Likelihood):
         return self._start_at(np.minimum(conditional_loss(data, self.second_mark), 0.99), data)
 
     def doubtful(self, estimates: Array, data: Data) -> Mask:
-        # Where nearly every fish was caught, the likelihood has spikes and kinks.
-        return estimates[0] < 1.2 * self.least_abundance(data)
+        return estimates[0] < NEAR_SPIKE * self.least_abundance(data)
 
-    def second_start(self, data: Data) -> Sequence[Any]:
-        return self._start_at(0.8 * conditional_loss(data, self.second_mark) + 0.01, data, 1.2)
+    def second_start(self, estimates: Array, data: Data) -> Sequence[Any]:
+        return self._start_at(
+            0.8 * conditional_loss(data, self.second_mark) + 0.01, data, NEAR_SPIKE
+        )
 
     def _start_at(self, loss: Array, data: Data, clearance: float = 1.0) -> Sequence[Any]:
         visible = visible_tags(Fates.at(loss, self.second_mark), data)
@@ -141,6 +144,17 @@ class FullLikelihood(TagLossModel):
 
     def capture_names(self) -> tuple[str, ...]:
         return ("p",) if self.equal_capture else ("p1", "p2")
+
+    def doubtful(self, estimates: Array, data: Data) -> Mask:
+        # With no fish seen to keep both tags, there can be a second maximum near total loss.
+        twin_peaks = self.equal_capture and self.second_mark == "identical"
+        return super().doubtful(estimates, data) | ((data["seen_both"] == 0) & twin_peaks)
+
+    def second_start(self, estimates: Array, data: Data) -> Sequence[Any]:
+        kept = data["recaptured"] / (data["marked"] + data["double_tagged"])
+        near_total_loss = self._start_at(np.clip(1 - NEAR_SPIKE * kept, 0.01, 1), data)
+        from_spike = super().doubtful(estimates, data)
+        return list(np.where(from_spike, super().second_start(estimates, data), near_total_loss))
 
     def loglik(self, parameters: Sequence[Any], data: Data) -> Any:
         abundance, loss, first, second = *parameters[:3], parameters[-1]
