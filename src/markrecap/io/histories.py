@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from markrecap.core.arrays import Array, Mask
 from markrecap.core.checks import broken_rules, checked_whole
@@ -82,6 +83,13 @@ Histories: TypeAlias = Annotated[
         ),
     ),
 ]
+
+
+def detections(histories: pd.DataFrame) -> tuple[Mask, NDArray[np.intp]]:
+    """The matrix (distinct history, occasion) of checked histories, and each row's place in it."""
+    codes, distinct = pd.factorize(np.asarray(histories["history"]))
+    characters = np.frombuffer("".join(distinct).encode(), dtype=np.uint8)
+    return characters.reshape(len(distinct), -1) == ord("1"), codes
 
 
 def _is_inp(source: Any) -> bool:

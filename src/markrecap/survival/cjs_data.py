@@ -10,9 +10,10 @@ from markrecap.core.arrays import Array
 from markrecap.core.batch import Observed
 from markrecap.core.checks import checked_list
 from markrecap.core.errors import InputError, NotEstimableError
-from markrecap.survival.cjs_rates import group_codes
+from markrecap.core.predictors import group_codes
+from markrecap.io.histories import detections
 from markrecap.survival.reach_model import Tallies
-from markrecap.survival.recaptures import detections, tally
+from markrecap.survival.recaptures import tally
 
 MAX_OCCASIONS = 200
 

@@ -12,7 +12,7 @@ from markrecap.core.arrays import Array, Data, Mask
 from markrecap.core.checks import checked
 from markrecap.core.errors import InputError, suggestion
 from markrecap.core.formulas import Formula, label
-from markrecap.core.predictors import Predictor
+from markrecap.core.predictors import Predictor, crossed, group_codes
 
 # Interval j is numbered j for survival, and by the occasion that ends it for detection.
 FIRST_NUMBER = {"phi": 1, "p": 2}
@@ -56,18 +56,6 @@ def time_table(rate: str, covariates: Mapping[str, Any], intervals: int) -> pd.D
     steps = np.arange(intervals)
     numbers = pd.Categorical(steps + FIRST_NUMBER[rate])
     return pd.DataFrame({"time": numbers, "Time": steps.astype(float), **covariates})
-
-
-def group_codes(frame: pd.DataFrame, columns: Sequence[str]) -> Any:
-    """A number for each distinct combination of the columns, in their sorted order."""
-    if not columns:
-        return np.zeros(len(frame), dtype=np.intp)
-    return frame.groupby(list(columns), observed=True).ngroup().to_numpy()
-
-
-def crossed(fish: pd.DataFrame, times: pd.DataFrame, kinds: Any, steps: Any) -> pd.DataFrame:
-    parts = [fish.iloc[kinds].reset_index(drop=True), times.iloc[steps].reset_index(drop=True)]
-    return pd.concat(parts, axis=1)
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ from markrecap.core.errors import InputError
 from markrecap.core.formulas import label
 from markrecap.core.intervals import Request, link_limits
 from markrecap.core.likelihood import Maximum
-from markrecap.core.predictors import Combination
+from markrecap.core.predictors import Combination, group_codes
 from markrecap.io.tables import is_path, read_table, with_numbers
 from markrecap.survival.cjs_data import Kinds
 from markrecap.survival.cjs_model import CormackJollySeber
-from markrecap.survival.cjs_rates import Constant, Rate, group_codes
+from markrecap.survival.cjs_rates import Constant, Rate
 
 # A numeric covariate with more values than this is reported at its mean.
 _MOST_LEVELS = 10

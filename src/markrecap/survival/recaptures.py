@@ -4,18 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from markrecap.core.arrays import Array, Mask
 from markrecap.core.errors import InputError
-from markrecap.io.histories import read_histories
-
-
-def detections(histories: pd.DataFrame) -> tuple[Mask, NDArray[np.intp]]:
-    """The matrix (distinct history, occasion) of checked histories, and each row's place in it."""
-    codes, distinct = pd.factorize(np.asarray(histories["history"]))
-    characters = np.frombuffer("".join(distinct).encode(), dtype=np.uint8)
-    return characters.reshape(len(distinct), -1) == ord("1"), codes
+from markrecap.io.histories import detections, read_histories
 
 
 def fates(histories: pd.DataFrame) -> tuple[Mask, Array, Array]:
