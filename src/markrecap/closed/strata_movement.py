@@ -1,0 +1,247 @@
+"""Abundance when fish move between strata: Darroch's estimator and its generalisation."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from markrecap.closed.strata_model import StrataModel, abundances
+from markrecap.closed.strata_pooling import pool_automatically
+from markrecap.closed.strata_table import (
+    ILL_CONDITIONED,
+    Strata,
+    listed,
+    name_of,
+    pooled_chapman,
+    strata_from,
+)
+from markrecap.core.arrays import Array, Data, Mask
+from markrecap.core.batch import Batch, Finding, Observed, Status
+from markrecap.core.errors import InputError
+from markrecap.core.estimator import estimator, result_of
+from markrecap.core.intervals import Request, log_limits
+from markrecap.core.likelihood import Maximum
+from markrecap.core.profile import profile_limits
+from markrecap.core.result import Result
+from markrecap.core.special import log_factorial
+from markrecap.io.strata import StrataTable
+
+Pooling: TypeAlias = Literal["physical", "logical"]
+
+_FEW_RECAPTURES = 7
+_DATA = ("table", "marked", "examined", "recaptured", "pool_rows", "pool_columns")
+_PARAMETERS = """
+    table : recaptures by release (row) and recovery (column), with a last column of marked fish
+        never recovered and a last row of unmarked catch, as for SPAS. Or give the next three.
+    marked : fish marked in each release stratum.
+    examined : the total catch in each recovery stratum, marked fish included.
+    recaptured : for each release stratum, its recaptures in each recovery stratum.
+    pool_rows : a label for each release stratum; those with the same label are pooled.
+    pool_columns : a label for each recovery stratum; those with the same label are added.
+    pooling : "physical" adds pooled rows; "logical" gives them one tagging probability, so that
+        compare_models can rank poolings.
+    auto_pool : merge neighbouring strata until the table supports a fit.
+"""
+
+
+def _log_unseen(
+    estimates: Array,
+    se: Array,
+    seen: Array,
+    fit: Maximum,
+    pinned: Mapping[int, int],
+    request: Request,
+) -> Array:
+    """Log-normal limits for the fish not seen; on a boundary, the profile of 1 / p."""
+    least = seen[request.index]
+    if request.index in pinned:
+        return least * profile_limits(fit, Request(request.level, pinned[request.index]))
+    return least + log_limits((estimates - seen)[None], se[None], request)
+
+
+def _statistics(strata: Strata, observed: Array, fitted: Array) -> Data:
+    chi_square = np.where(fitted > 0, (observed - fitted) ** 2 / fitted, 0.0).sum()
+    df = abs(len(strata.rows) - len(strata.columns))
+    figures = {"chi_square": chi_square if chi_square > 1e-12 else 0.0, "df": df}
+    if df:
+        figures["p_value"] = special.chdtrc(df, chi_square)
+    figures["condition_number"] = strata.condition_number
+    totals = pooled_chapman(observed[:-1], observed[:, :-1], observed[:-1, :-1])
+    return {name: np.array([value], dtype=float) for name, value in figures.items()} | totals
+
+
+def _cautions(
+    strata: Strata, boundary: Mask, by_column: bool, statistics: Data
+) -> Iterator[Finding]:
+    side, pools = ("recovery", strata.columns) if strata.tall else ("release", strata.rows)
+    advice = f"Pool strata, with pool_{'columns' if strata.tall else 'rows'}= or auto_pool=True."
+    if boundary.any():
+        names = listed(name_of(pools[i]) for i in np.flatnonzero(boundary))
+        yield Finding.saying(
+            f"This is the constrained fit: the capture probability is on its boundary of 1 in "
+            f"{side} {'strata' if boundary.sum() > 1 else 'stratum'} {names}. The SEs assume that "
+            f"it is 1, so they may be too small. {advice}",
+            Status.BOUNDARY,
+        )
+    elif len(strata.rows) == len(strata.columns) and not by_column:
+        yield Finding.saying(
+            "The table implies a recovery probability outside 0 to 1, so there are no estimates by "
+            f"recovery stratum. {advice}"
+        )
+    if strata.condition_number > ILL_CONDITIONED:
+        yield Finding.saying(
+            f"The {side} strata have nearly dependent recaptures (condition number "
+            f"{strata.condition_number:.0f}), so the estimates are unstable. {advice}"
+        )
+    totals = strata.recaptured.sum(axis=0 if strata.tall else 1)
+    if totals.min() < _FEW_RECAPTURES:
+        yield Finding.saying(
+            f"Only {totals.min():g} recaptures belong to {side} stratum "
+            f"{name_of(pools[totals.argmin()])}, so the estimate may be biased. {advice}"
+        )
+    if "p_value" in statistics and statistics["p_value"][0] < 0.05:
+        yield Finding.saying(
+            f"The model fits poorly (P = {statistics['p_value'][0]:.2g}): capture probability may "
+            f"vary within a {side} stratum, which biases the estimate."
+        )
+
+
+def _fit(title: str, strata: Strata, logical: bool, notes: Sequence[str]) -> Result:
+    strata.refuse_unidentified()
+    pooled, cells = strata.pooled(), strata.pooled(rows=not logical)
+    turn = np.transpose if strata.tall else np.asarray
+    model = StrataModel(turn(pooled))
+    fit = model.maximum()
+    marks, pool_of = turn(cells)[:-1], np.arange(model.size)
+    releases = [f"N_release[{name_of(pool)}]" for pool in strata.rows]
+    recoveries = [f"N_recovery[{name_of(pool)}]" for pool in strata.columns]
+    if logical:
+        members = sorted((row, i) for i, pool in enumerate(strata.rows) for row in pool)
+        releases, pool_of = [f"N_release[{row + 1}]" for row, _ in members], np.array(members)[:, 1]
+    estimates, covariance, by_column = abundances(model, fit, marks, pool_of)
+    names = ("N", *(recoveries if strata.tall else releases + recoveries * by_column))
+    seen = np.concatenate([[cells.sum()], marks.sum(axis=1), cells.sum(axis=0)])[: len(names)]
+    estimates = np.maximum(estimates, seen)
+
+    boundary = model.on_boundary(fit)
+    pinned = {i: int(pool) for i, pool in enumerate(pool_of, 1) if boundary[pool]}
+    known = (np.diagonal(covariance) > 0) & (estimates > seen * (1 + 1e-9))
+    covariance[~np.outer(known, known)] = np.nan
+    se = np.sqrt(np.diagonal(covariance))
+
+    _, means, catch = model.split(fit.estimates())
+    fitted = turn(np.vstack([means, [*catch, 0]]))
+    statistics = _statistics(strata, pooled, fitted)
+    perfect = (special.xlogy(cells, cells) - cells - log_factorial(cells)).sum()
+    batch = Batch(
+        title,
+        names,
+        estimates[None],
+        covariance[None],
+        ranges=tuple((least, np.inf) for least in seen),
+        default_interval="log_unseen",
+        intervals={"log_unseen": partial(_log_unseen, estimates, se, seen, fit, pinned)},
+        statistics=statistics,
+        findings=(*map(Finding.saying, notes), *_cautions(strata, boundary, by_column, statistics)),
+        loglik=fit.loglik() + perfect,
+        n_params=marks.size + model.size,
+        observed=Observed("Poisson counts by stratum", {"the table": cells[None]}, seen[:1]),
+        tables={"observed": _labelled(strata, pooled), "fitted": _labelled(strata, fitted)},
+        unprinted=("observed", "fitted"),
+    )
+    return result_of(batch)
+
+
+def _labelled(strata: Strata, cells: Array) -> pd.DataFrame:
+    columns = [*(f"recovery_{name_of(pool)}" for pool in strata.columns), "not_recovered"]
+    table = pd.DataFrame(cells, columns=columns)
+    table.insert(0, "row", [*(f"release_{name_of(pool)}" for pool in strata.rows), "unmarked"])
+    return table
+
+
+def _estimate(title: str, inputs: Mapping[str, Any], square: bool) -> Result:
+    strata, notes = strata_from(*(inputs[name] for name in _DATA)), []
+    if inputs["auto_pool"]:
+        strata, note = pool_automatically(strata, square)
+        notes.append(note)
+    rows, columns = len(strata.rows), len(strata.columns)
+    shape = f"The table has {rows} release and {columns} recovery strata"
+    if square and rows != columns:
+        strata.refuse_unidentified()
+        raise InputError(f"{shape}: darroch needs as many of each. Pool some, or use stratified.")
+    logical = inputs["pooling"] == "logical" and rows < len(strata.cells) - 1
+    if logical and strata.tall:
+        raise InputError(f"{shape}: for logical pooling, pool_rows can have {columns} at most.")
+    return _fit(title, strata, logical, notes)
+
+
+@estimator(
+    example={"marked": [100, 100], "examined": [150, 200], "recaptured": [[40, 10], [5, 45]]},
+    parameters=_PARAMETERS,
+)
+def darroch(
+    table: StrataTable = None,
+    *,
+    marked: Sequence[float] | None = None,
+    examined: Sequence[float] | None = None,
+    recaptured: Sequence[Sequence[float]] | None = None,
+    pool_rows: Sequence[str | float] | None = None,
+    pool_columns: Sequence[str | float] | None = None,
+    pooling: Pooling = "physical",
+    auto_pool: bool = False,
+) -> Result:
+    """Darroch's estimate, for as many release strata as recovery strata.
+
+    Where the closed form would put fewer fish in a release stratum than were marked there, this is
+    the constrained maximum-likelihood fit. In R: ``recapr::NDarroch``, given the unmarked catch.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> fit = darroch(marked=[100, 100], examined=[100, 100], recaptured=[[50, 0], [0, 50]])
+    >>> print(fit.params["N"].round())
+    400.0
+    """
+    return _estimate("Darroch estimate", locals(), square=True)
+
+
+@estimator(
+    example={
+        "marked": [200, 150],
+        "examined": [150, 200, 120],
+        "recaptured": [[40, 25, 5], [5, 20, 22]],
+    },
+    parameters=_PARAMETERS,
+)
+def stratified(
+    table: StrataTable = None,
+    *,
+    marked: Sequence[float] | None = None,
+    examined: Sequence[float] | None = None,
+    recaptured: Sequence[Sequence[float]] | None = None,
+    pool_rows: Sequence[str | float] | None = None,
+    pool_columns: Sequence[str | float] | None = None,
+    pooling: Pooling = "physical",
+    auto_pool: bool = False,
+) -> Result:
+    """The stratified Petersen estimate by maximum likelihood, for a table of any shape.
+
+    The model of Plante, Rivest and Tremblay (1998). In R: ``SPAS::SPAS.fit.model``.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Examples
+    --------
+    >>> fit = stratified(marked=[100], examined=[60, 40], recaptured=[[30, 20]])
+    >>> print(fit.params["N"].round())
+    200.0
+    """
+    return _estimate("Stratified Petersen estimate", locals(), square=False)
