@@ -1,0 +1,251 @@
+"""What a Huggins fit reports: abundances, capture probabilities, limits and cautions."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from markrecap.closed.huggins_model import Fit, by_occasion
+from markrecap.core.arrays import Array
+from markrecap.core.batch import Batch, Finding, Observed, Status
+from markrecap.core.errors import InputError, NotEstimableError
+from markrecap.core.formulas import label
+from markrecap.core.intervals import Request, link_limits, margins
+from markrecap.core.predictors import group_codes
+from markrecap.io.tables import is_path, read_table, with_numbers
+
+# A numeric covariate with more values than this is reported at its mean.
+_MOST_LEVELS = 10
+_MOST_PROBABILITIES = 500
+_MOST_NAMED = 8
+_FEW_RECAPTURES = 7
+_WIDE_CV = 0.5
+
+
+class Groups(NamedTuple):
+    """All fish, then each subgroup."""
+
+    names: list[str]
+    # (group, kind of fish)
+    seen: Array
+    recaptured: Array
+
+
+def labels_of(fish: pd.DataFrame) -> list[list[str]]:
+    columns = [[f"{name}={label(value)}" for value in fish[name]] for name in fish]
+    return [[column[row] for column in columns] for row in range(len(fish))]
+
+
+def named(stem: str, labels: Sequence[str]) -> str:
+    return f"{stem}[{','.join(labels)}]" if labels else stem
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def _at_mean(fit: Fit) -> list[str]:
+    fish, formula = fit.kinds.fish, fit.predictor.design.formula
+    numeric = (name for name in map(str, fish) if not formula.is_categorical(name, fish))
+    return [name for name in numeric if fish[name].nunique() > _MOST_LEVELS]
+
+
+def _typical(fit: Fit) -> pd.DataFrame:
+    """A fish for each combination of levels."""
+    fish, at_mean = fit.kinds.fish, _at_mean(fit)
+    codes = group_codes(fish, [name for name in map(str, fish) if name not in at_mean])
+    means = {name: np.average(fish[name], weights=fit.kinds.sizes) for name in at_mean}
+    return fish.iloc[np.unique(codes, return_index=True)[1]].assign(**means)
+
+
+def _probabilities(fit: Fit, cells: pd.DataFrame) -> tuple[Array, Array]:
+    """Estimates, and factors whose products are their covariances."""
+    weights = fit.predictor.weights(cells)
+    p = fit.probabilities(weights)
+    slope = np.where(fit.loose(weights), np.nan, p * (1 - p))
+    return p, slope[:, None] * (weights @ fit.root)
+
+
+def _named_cells(fit: Fit) -> tuple[list[str], pd.DataFrame]:
+    timed = bool({"time", "Time"} & set(fit.predictor.design.formula.variables))
+    fish, occasions = _typical(fit), fit.kinds.caught.shape[1] if timed else 1
+    names = [
+        named("p", [str(step + 1)] * timed + labels)
+        for labels in labels_of(fish.drop(columns=_at_mean(fit)))
+        for step in range(occasions)
+    ]
+    return names, by_occasion(fish, occasions)
+
+
+def predict(fit: Fit, new_data: Any, level: float) -> pd.DataFrame:
+    """Capture probability on every occasion, for each new fish or for the typical ones."""
+    fish, variables = _typical(fit), list(fit.kinds.fish)
+    if new_data is not None:
+        fish = with_numbers(read_table(new_data)) if is_path(new_data) else read_table(new_data)
+        for name in variables:
+            if name not in fish or fish[name].isna().any():
+                raise InputError(f"new_data needs a value of {name} in every row.")
+        if fish.empty:
+            raise InputError("new_data has no rows.")
+    own = ["parameter", "time", "Time"]
+    cells = by_occasion(fish.drop(columns=own[1:], errors="ignore"), fit.kinds.caught.shape[1])
+    p, factors = _probabilities(fit, cells)
+    se = np.where(p * (1 - p) > 0, np.linalg.norm(factors, axis=1), np.nan)
+    lower, upper = link_limits(p, se, 0, 1, level).T
+    numbers = {"estimate": p, "se": se, "lower": lower, "upper": upper}
+    where = pd.DataFrame({"parameter": "p", "time": cells["time"].astype(int)})
+    kept = cells.drop(columns=[*own, *numbers], errors="ignore")
+    return pd.concat([where, kept, pd.DataFrame(numbers)], axis=1)
+
+
+def _log_unseen(estimates: Array, se: Array, seen: Array, request: Request) -> Array:
+    index = request.index
+    estimate, error = estimates[[index]], se[[index]]
+    if index >= len(seen):
+        return link_limits(estimate, error, 0, 1, request.level)
+    unseen = estimate - seen[index]
+    if not 0 < unseen[0] < np.inf:
+        return np.array([[seen[index], np.inf if unseen[0] > 0 else np.nan]])
+    spread = np.sqrt(np.log1p((error / unseen) ** 2))
+    return np.asarray(seen[index] + unseen * np.exp(margins(spread, request.level)))
+
+
+def _abundances(fit: Fit, groups: Groups, p: Array) -> tuple[Array, Array, Array]:
+    """Estimates, their Horvitz-Thompson covariance given p, and factors for the rest of it."""
+    log_never = np.log1p(-p).sum(axis=1)
+    ever = -np.expm1(log_never)
+    odds = np.where(ever > 0, np.exp(log_never) / ever, 0.0)
+    variance = odds * (1 + odds)
+    rows = fit.predictor.rows.reshape(*p.shape, -1)
+    slopes = -variance[:, None] * np.einsum("kt,ktj->kj", p, rows)
+    estimates = np.where(groups.seen @ (ever == 0) > 0, np.inf, groups.seen @ (1 + odds))
+    # Subgroups share fish with the total, and not with each other.
+    sampling = np.diag(groups.seen @ variance)
+    sampling[0] = sampling[:, 0] = groups.seen @ variance
+    return estimates, sampling, groups.seen @ slopes @ fit.root
+
+
+def _carried_by_few(sizes: Array, p: Array) -> float:
+    """The share of N that the least catchable tenth of the fish seen stand for."""
+    weights = -1 / np.expm1(np.log1p(-p).sum(axis=1))
+    order = np.argsort(-weights)
+    fish, carried = (np.append(0, np.cumsum(x[order])) for x in (sizes, sizes * weights))
+    return float(np.interp(fish[-1] / 10, fish, carried) / carried[-1])
+
+
+def _findings(fit: Fit, groups: Groups, p: Array, values: Array, se: Array) -> Iterator[Finding]:
+    count = len(groups.names)
+    totals, finite = values[:count], np.isfinite(values[:count])
+    complete, few = totals == groups.seen.sum(axis=1), groups.recaptured < _FEW_RECAPTURES
+    for which, status, words in (
+        (
+            ~finite,
+            Status.UNBOUNDED,
+            "No upper limit for {}: capture probability goes to 0 for some fish, as it does when "
+            "none of their kind is recaptured. The lower limit is merely the fish seen. Use a "
+            "simpler formula or, for two samples, closed.chapman.",
+        ),
+        (
+            complete,
+            Status.BOUNDARY,
+            "Equal to the fish seen, with no SE or upper limit: {}. For two samples, "
+            "closed.chapman gives limits.",
+        ),
+        (
+            finite & (groups.recaptured == 0),
+            Status.OK,
+            "No fish was recaptured for {}, so the estimate rests wholly on the formula.",
+        ),
+        (
+            finite & few & (groups.recaptured > 0) & ~complete,
+            Status.OK,
+            f"Fewer than {_FEW_RECAPTURES} fish were recaptured for {{}}: expect bias.",
+        ),
+        (
+            se[:count] > _WIDE_CV * totals,
+            Status.OK,
+            "The SE is over half the estimate for {}: capture probability may be near 0.",
+        ),
+    ):
+        if names := [name for name, chosen in zip(groups.names, which, strict=True) if chosen]:
+            yield Finding.saying(words.format(_listed(names)), status)
+    if fit.flat.size:
+        yield Finding.saying(
+            "Some capture probabilities are on a boundary, at 0 or 1, and have no SE or limits. "
+            "The other SEs take them as known, and may be too small.",
+            Status.BOUNDARY,
+        )
+    if finite[0] and (share := _carried_by_few(fit.kinds.sizes, p)) > 0.5:
+        yield Finding.saying(
+            f"The least catchable tenth of the fish seen stand for {share:.0%} of N, so N depends "
+            "heavily on the formula. Compare others, or estimate only the catchable fish."
+        )
+    columns = fit.predictor.design.matrix(by_occasion(fit.kinds.fish.head(1), 1))[1]
+    if aliased := [name for name in columns if name not in fit.predictor.names]:
+        yield Finding.saying(f"Confounded with other terms of p, and dropped: {_listed(aliased)}.")
+    if at_mean := _at_mean(fit):
+        yield Finding.saying(
+            f"p is shown at the mean of {', '.join(at_mean)}; predict() gives it elsewhere."
+        )
+
+
+def _coefficients(fit: Fit) -> pd.DataFrame:
+    weights = fit.predictor.to_coefficients.astype(float)
+    known = np.where(fit.loose(weights), np.nan, 1.0)
+    return pd.DataFrame(
+        {
+            "coefficient": [f"p:{name}" for name in fit.predictor.names],
+            "estimate": known * (weights @ fit.parameters),
+            "se": known * np.linalg.norm(weights @ fit.root, axis=1),
+        }
+    )
+
+
+def report(fit: Fit, groups: Groups, observed: Observed) -> Batch:
+    shown = fit.predictor.design.formula.shown
+    p = fit.probabilities(fit.predictor.rows).reshape(fit.kinds.caught.shape)
+    if (unknown := np.isnan(p).any(axis=1)).any():
+        kinds = [
+            f"({', '.join(labels)})"
+            for labels in labels_of(fit.kinds.fish.iloc[np.flatnonzero(unknown)])
+        ]
+        whose = f" for {_listed(kinds)}" if fit.kinds.fish.size else ""
+        raise NotEstimableError(
+            f"With {shown}, these data cannot identify capture probability{whose}, as when such "
+            "fish were caught on one occasion only or were all removed. Use a simpler formula."
+        )
+    totals, sampling, factors = _abundances(fit, groups, p)
+    seen, count = groups.seen.sum(axis=1), len(totals)
+    names, cells = _named_cells(fit)
+    omitted = []
+    if len(names) > _MOST_PROBABILITIES:
+        omitted = [Finding.saying("p has too many values to list; predict() gives them.")]
+        names = []
+    rates, rate_factors = _probabilities(fit, cells.head(_MOST_PROBABILITIES))
+    values = np.append(totals, rates[: len(names)])
+    factors = np.vstack([factors, rate_factors[: len(names)]])
+    covariance = factors @ factors.T
+    covariance[:count, :count] += sampling
+    known = np.isfinite(values) & (np.diag(covariance) > 0)
+    covariance[~np.outer(known, known)] = np.nan
+    se = np.sqrt(np.diag(covariance))
+    return Batch(
+        f"Huggins conditional likelihood: {shown}",
+        (*groups.names, *names),
+        values[None],
+        covariance[None],
+        ranges=(*((least, np.inf) for least in seen), *((0.0, 1.0),) * len(names)),
+        default_interval="log_unseen",
+        intervals={"log_unseen": partial(_log_unseen, values, se, seen)},
+        statistics={"seen": seen[:1], "recaptured": groups.recaptured[:1]},
+        findings=(*_findings(fit, groups, p, values, se), *omitted),
+        loglik=np.array([fit.loglik]),
+        n_params=fit.predictor.size,
+        observed=observed,
+        tables={"coefficients": _coefficients(fit)},
+        unprinted=() if _at_mean(fit) else ("coefficients",),
+        predict=partial(predict, fit),
+    )
