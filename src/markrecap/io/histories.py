@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 
 from markrecap.core.arrays import Array, Mask
 from markrecap.core.checks import broken_rules, checked_whole
-from markrecap.core.errors import InputError
+from markrecap.core.errors import InputError, refuse_unknown
 from markrecap.core.estimator import Reader
 from markrecap.io.mark import read_inp, refuse_live_dead_pairs
 from markrecap.io.tables import find_column, is_path, place, read_table, with_numbers
 
 _HISTORY_NAMES = ("history", "ch", "cap_hist")
 _FREQ_NAMES = ("freq", "frequency", "count")
+_LABEL_NAMES = ("id", "tag", "tag_code", "fish", "group")
+_AS_DIGITS = {"True": "1", "TRUE": "1", "1.0": "1", "False": "0", "FALSE": "0", "0.0": "0"}
 _MAX_PAD = 10_000
 # A float keeps no more digits than this.
 _EXACT_FLOATS = 1e16
@@ -29,6 +31,7 @@ def read_histories(
     groups: Sequence[str] | float | None = None,
     covariates: Sequence[str] | float | None = None,
     pad: float | None = None,
+    occasions: Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Read and check capture histories.
 
@@ -42,6 +45,8 @@ def read_histories(
     groups : for a .inp file, the names or the number of its frequency columns.
     covariates : for a .inp file, the names or the number of its covariate columns.
     pad : the number of occasions, to restore leading zeros that a spreadsheet dropped.
+    occasions : for a table with a 0/1 column for each occasion, their names in order of time.
+        Needed only if the table has other columns than an id, a group and a frequency.
 
     Examples
     --------
@@ -52,6 +57,7 @@ def read_histories(
     """
     width = 0 if pad is None else checked_whole("pad", pad, 1, _MAX_PAD)
     table = _table(source, groups, covariates)
+    table = _with_occasions_joined(table, occasions)
     history_name, freq_name = _history_column(table), find_column(table, _FREQ_NAMES)
     freq = np.ones(len(table)) if freq_name is None else _frequencies(table, freq_name)
     if not freq.all():
@@ -80,6 +86,7 @@ Histories: TypeAlias = Annotated[
             ("groups", Sequence[str], "names or number of a .inp file's frequency columns"),
             ("covariates", Sequence[str], "names or number of a .inp file's covariate columns"),
             ("pad", float, "number of occasions, to restore leading zeros lost in a spreadsheet"),
+            ("occasions", Sequence[str], "names of the 0/1 columns, if each occasion has its own"),
         ),
     ),
 ]
@@ -108,13 +115,46 @@ def _table(source: Any, groups: Any, covariates: Any) -> pd.DataFrame:
     return read_table(source if is_table or not np.iterable(source) else {"history": source})
 
 
+def _with_occasions_joined(table: pd.DataFrame, occasions: Sequence[str] | None) -> pd.DataFrame:
+    """The table with a history in place of its 0/1 columns, if that is its layout."""
+    if find_column(table, _HISTORY_NAMES) is not None:
+        if occasions is not None:
+            raise InputError("The table has a column of histories already: leave out occasions.")
+        return table
+    if occasions is None:
+        # All the other columns or none: picking out the 0/1 ones would drop one with a typing slip.
+        names = [n for n in table if str(n).strip().lower() not in _FREQ_NAMES + _LABEL_NAMES]
+    else:
+        names = [occasions] if isinstance(occasions, str) else list(occasions)
+        refuse_unknown(names, [str(name) for name in table], "a column of the table")
+        if len(set(names)) < max(len(names), 2):
+            raise InputError(f"occasions is {names}: name two or more columns, once each.")
+    if len(names) < 2:
+        return table
+    history = np.full(len(table), "", dtype=object)
+    for name in names:
+        cells = table[name].astype(object).map(_as_text).replace(_AS_DIGITS)
+        if (bad := ~cells.isin(["0", "1"]).to_numpy()).any():
+            fault = f"in {place(table, bad.argmax())}, {name} is {cells.iloc[bad.argmax()]!r}"
+            raise InputError(
+                f"An occasion's column holds only 0 and 1, but {fault}."
+                if occasions is not None
+                else "The table needs a column named history, ch or cap_hist, or a 0/1 column for "
+                f"each occasion, but {fault}. If that column is not an occasion, name those that "
+                "are with occasions= (--occasions)."
+            )
+        history += cells.to_numpy(dtype=object)
+    return table.drop(columns=names).assign(history=history)
+
+
 def _history_column(table: pd.DataFrame) -> str:
     name = find_column(table, _HISTORY_NAMES)
     if name is None:
         raise InputError(
             "The table needs a column named history, ch or cap_hist, but has "
             f"{', '.join(map(repr, table.columns)) or 'no columns'}. A history is one piece of "
-            "text, such as 1011, that includes the release: join any columns of single occasions."
+            "text, such as 1011, that includes the release. If each occasion has a 0/1 column of "
+            "its own, name those columns with occasions= (--occasions)."
         )
     return name
 

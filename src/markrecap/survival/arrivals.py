@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from markrecap.core.batch import Batch
 from markrecap.core.checks import checked_list
-from markrecap.core.contingency import pearson_test
+from markrecap.core.contingency import distribution_tests
 from markrecap.core.errors import InputError, NotEstimableError
 from markrecap.core.estimator import estimator
 from markrecap.core.result import Result
@@ -47,25 +46,19 @@ def arrival_timing(
             "Timing cannot be compared without fish from both releases and in two or more periods."
         )
 
-    test = pearson_test(table)
-    arrived = table.cumsum(axis=1) / totals[:, None]
-    distance = np.abs(arrived[0] - arrived[1]).max(keepdims=True)
-    ks_p_value = special.kolmogorov(distance * np.sqrt(totals.prod() / totals.sum()))
+    tests = distribution_tests(table, ordered=True, column="period")
     batch = Batch(
         "Tests of equal arrival timing",
         (),
         np.empty((1, 0)),
         np.empty((1, 0, 0)),
         ranges=(),
-        statistics=test.statistics | {"ks_distance": distance, "ks_p_value": ks_p_value},
+        statistics=tests.statistics,
     )
-    p_values = {"chi-square": test.p_value, "Kolmogorov-Smirnov": ks_p_value[0]}
-    rejecting = [name for name, p_value in p_values.items() if p_value < 0.05]
     meaning = (
-        f"Arrival timing differs at the 5% level ({' and '.join(rejecting)}), so the releases may "
+        f"Arrival timing differs at the 5% level ({tests.rejecting}), so the releases may "
         "have met different detection rates."
-        if rejecting
+        if tests.rejecting
         else "No difference in timing shows at the 5% level. Survival may still differ downstream."
     )
-    ties = "The Kolmogorov-Smirnov P value is conservative, since fish in one period are tied."
-    return Result(batch, (meaning, ties, *test.notes))
+    return Result(batch, (meaning, *tests.notes))

@@ -1,0 +1,122 @@
+"""A series of samples from lists, a table or capture histories, as one checked summary."""
+
+from typing import Annotated, Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from markrecap.core.arrays import Array
+from markrecap.core.checks import checked, checked_list
+from markrecap.core.errors import InputError
+from markrecap.core.estimator import Reader
+from markrecap.io.tables import find_column, is_path, place, read_table, with_numbers
+
+_NAMES = ("caught", "recaptured", "released")
+# R is the fish released in FSA's layout, and the recaptures in fishmethods'.
+_LAYOUTS = (_NAMES, ("n", "m", "r"), ("c", "r", "nm"), _NAMES[:2], ("n", "m"))
+_R_INTEGER_NA = -(2**31)
+
+
+class Series(NamedTuple):
+    """The samples that held fish, in order of time."""
+
+    caught: Array
+    recaptured: Array
+    at_large: Array
+
+    @property
+    def fish_seen(self) -> float:
+        return float((self.caught - self.recaptured).sum())
+
+
+def _read_samples(source: Any) -> pd.DataFrame:
+    table = read_table(source)
+    for layout in _LAYOUTS:
+        columns = [column for name in layout if (column := find_column(table, [name]))]
+        if len(columns) == len(layout):
+            break
+    else:
+        raise InputError(
+            "samples needs the columns caught, recaptured and released (or n, m and R; or C, R "
+            f"and nM), but has {list(table)}. Give capture histories as histories."
+        )
+    if is_path(source):
+        # Cell by cell, so that one word in a column is the cell that the message names.
+        table = with_numbers(table[columns])
+        for column in columns:
+            numbers = pd.to_numeric(table[column], errors="coerce")
+            table[column] = numbers.astype(object).where(numbers.notna(), table[column])
+    counts = {}
+    for name, column in zip(_NAMES, columns, strict=False):
+        cells = _with_blanks_filled(name, table[column])
+        counts[name] = np.array(
+            [checked(f"In {place(table, i)}, {column}", x, "count") for i, x in enumerate(cells)]
+        )
+    if "nm" in layout:
+        counts["released"] += counts["recaptured"]
+    return pd.DataFrame(counts)
+
+
+Samples: TypeAlias = Annotated[Any, Reader(_read_samples)]
+
+
+def series_from(
+    caught: Any, recaptured: Any, released: Any, samples: Any, histories: Any
+) -> Series:
+    """Whichever one form of data was given."""
+    has_lists = any(values is not None for values in (caught, recaptured, released))
+    forms = has_lists + (samples is not None) + (histories is not None)
+    if forms != 1 or (has_lists and (caught is None or recaptured is None)):
+        raise InputError("Give one of: caught and recaptured; samples; histories.")
+    if histories is not None:
+        return _checked_series(*_summarise(histories))
+    if samples is not None:
+        caught, recaptured, released = (samples.get(name) for name in _NAMES)
+    given = (caught, recaptured, caught if released is None else released)
+    counts = [
+        checked_list(name, _with_blanks_filled(name, values), "count")
+        for name, values in zip(_NAMES, given, strict=True)
+    ]
+    if len({len(values) for values in counts}) > 1:
+        lengths = ", ".join(f"{n} has {len(v)}" for n, v in zip(_NAMES, counts, strict=True))
+        raise InputError(f"Give a count for every sample: {lengths}.")
+    return _checked_series(*counts)
+
+
+def _with_blanks_filled(name: str, values: Any) -> list[Any]:
+    """Nothing is marked before the first sample, and the last release is never used."""
+    cells = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+    end = {"recaptured": 0, "released": -1}.get(name)
+    if end is not None and cells and np.ndim(cells[end]) == 0:
+        cell = cells[end]
+        cells[end] = 0 if pd.isna(cell) or cell in ("", _R_INTEGER_NA) else cell
+    return cells
+
+
+def _summarise(histories: pd.DataFrame) -> tuple[Array, Array, Array]:
+    freq = histories["freq"].to_numpy(dtype=float)
+    if (fractions := freq[freq != np.rint(freq)]).size:
+        raise InputError(f"A history's freq is {fractions[0]:g}: a count must be a whole number.")
+    digits = np.frombuffer("".join(histories["history"]).encode(), dtype=np.uint8)
+    seen = digits.reshape(len(freq), -1) == ord("1")
+    captures = seen.cumsum(axis=1)
+    caught = np.abs(freq) @ seen
+    removed = np.maximum(-freq, 0) @ (seen & (captures == captures[:, -1:]))
+    return caught, np.abs(freq) @ (seen & (captures > 1)), caught - removed
+
+
+def _checked_series(caught: Array, recaptured: Array, released: Array) -> Series:
+    if len(caught) < 2:
+        raise InputError(f"There must be two or more samples, not {len(caught)}.")
+    at_large = np.concatenate([[0], np.cumsum(released - recaptured)[:-1]])
+    for name, counts, limit, most in (
+        ("recaptured", recaptured, "caught", caught),
+        ("released", released, "caught", caught),
+        ("recaptured", recaptured, "marked fish at large", at_large),
+    ):
+        if (counts > most).any():
+            i = (counts > most).argmax()
+            raise InputError(
+                f"Sample {i + 1} has {counts[i]:g} {name}, but only {most[i]:g} {limit}."
+            )
+    return Series(caught[caught > 0], recaptured[caught > 0], at_large[caught > 0])
