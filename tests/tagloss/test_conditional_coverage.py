@@ -1,0 +1,82 @@
+"""Bias, SEs and coverage on simulated fish. Run this file, with studies' names, for more."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from markrecap.tagloss.conditional import conditional_likelihood
+
+HIGH_CAPTURE = {"size": 2000, "p1": 0.3, "p2": 0.5, "shares": (0.5, 0, 0.5), "loss": (0.1, 0.1)}
+STUDIES = {
+    "high capture": ([HIGH_CAPTURE], {}),
+    "heavy loss": ([HIGH_CAPTURE | {"p1": 0.7, "p2": 0.8, "loss": (0.4, 0.4)}], {}),
+    "rare loss": ([HIGH_CAPTURE | {"shares": (0.9, 0, 0.1), "loss": (0.02, 0.02)}], {}),
+    "few recaptures": ([HIGH_CAPTURE | {"p1": 0.1, "p2": 0.1}], {}),
+    "distinct tags": (
+        [HIGH_CAPTURE | {"shares": (0.3, 0.2, 0.5), "loss": (0.3, 0.1), "tags": "distinct"}],
+        {"loss": "~tag"},
+    ),
+    "reward tags": (
+        [HIGH_CAPTURE | {"shares": (0.7, 0.3, 0), "loss": (0.4, 0), "tags": "permanent"}],
+        {},
+    ),
+    "unequal shares": (
+        [
+            HIGH_CAPTURE | {"shares": (0.9, 0, 0.1), "loss": (0.3, 0.3)},
+            HIGH_CAPTURE | {"shares": (0.1, 0, 0.9), "loss": (0.3, 0.3), "p1": 0.2},
+        ],
+        {"p": "~group"},
+    ),
+}
+
+
+def draw(rng, size, p1, p2, shares, loss, tags="identical"):
+    """The records of one population, followed fish by fish."""
+    kind = rng.choice(3, size, p=shares)
+    put = np.column_stack([kind != 1, kind != 0]) & (rng.random(size) < p1)[:, None]
+    caught = rng.random(size) < p2
+    shown = put & (rng.random((size, 2)) >= loss) & caught[:, None]
+    numbers = np.column_stack([put, shown])[put.any(axis=1)] @ [8, 4, 2, 1]
+    records = [("0010", (caught & ~shown.any(axis=1)).sum())]
+    for number, count in zip(*np.unique(numbers, return_counts=True), strict=True):
+        code = f"{number:04b}"
+        if tags == "identical" and code in ("1110", "1101"):
+            code = "111X"
+        if tags == "permanent":
+            code = "".join("P" if i % 2 and c == "1" else c for i, c in enumerate(code))
+        records.append((code, count))
+    return records
+
+
+def measure(name, runs, methods=("link",)):
+    """For N, or the first group's N."""
+    groups, options = STUDIES[name]
+    rng, truth, found = np.random.default_rng(1), groups[0]["size"], []
+    target = "N" if len(groups) == 1 else "N[group=a]"
+    for _ in range(runs):
+        rows = [
+            (*row, g) for g, fish in zip("ab", groups, strict=False) for row in draw(rng, **fish)
+        ]
+        fit = conditional_likelihood(pd.DataFrame(rows, columns=["ch", "freq", "group"]), **options)
+        limits = [fit.conf_int(method=m, parameters=target).loc[target] for m in methods]
+        found.append([fit.params[target], fit.se[target], *(a <= truth <= b for a, b in limits)])
+    estimate, se, *covered = np.array(found).T
+    figures = {"bias": estimate.mean() / truth - 1, "sd": estimate.std(ddof=1), "se": se.mean()}
+    return figures | dict(zip(methods, np.mean(covered, axis=1), strict=True))
+
+
+@pytest.mark.parametrize("name", ["high capture", "heavy loss", "unequal shares"])
+def test_the_se_matches_the_spread_and_the_interval_covers(name):
+    found = measure(name, 120)
+    # Three Monte Carlo SEs.
+    assert abs(found["bias"]) < 0.02
+    assert found["se"] / found["sd"] == pytest.approx(1, abs=0.2)
+    assert found["link"] >= 0.89
+
+
+if __name__ == "__main__":
+    for study in sys.argv[1:] or STUDIES:
+        results = measure(study, 1000, ("link", "log", "normal"))
+        print(study, {key: round(float(value), 3) for key, value in results.items()}, flush=True)
