@@ -1,0 +1,276 @@
+# Stratified two-sample abundance, in base R. Automatic pooling is not covered.
+#
+# m[i, j] fish are released in stratum i and recaptured in j, lost[i] marked fish are never
+# recovered, and u[j] unmarked fish are caught.
+#
+# Variances: let every count be Poisson, so that the number present, N, is too. Multiplying a
+# stratum's fish by a constant multiplies its estimate by the same, so the estimate's covariance
+# with N is N, and var(estimate - N) = var(estimate) - 2 N + N.
+
+# ---- Independent strata ----
+
+two_sample <- function(M, C, R, formula) {
+  switch(formula,
+    petersen = list(N = M * C / R, variance = M^2 * C * (C - R) / R^3),
+    chapman = list(
+      N = (M + 1) * (C + 1) / (R + 1) - 1,
+      variance = (M + 1) * (C + 1) * (M - R) * (C - R) / ((R + 1)^2 * (R + 2))
+    ),
+    bailey = list(
+      N = M * (C + 1) / (R + 1), variance = M^2 * (C + 1) * (C - R) / ((R + 1)^2 * (R + 2))
+    ),
+    ricker = two_sample(M + 1, C, R, "bailey"),
+    stop("unknown formula")
+  )
+}
+
+pooled_chapman <- function(marked, examined, recaptured) {
+  fit <- two_sample(sum(marked, 0), sum(examined, 0), sum(recaptured, 0), "chapman")
+  c(pooled_chapman = fit$N, pooled_chapman_se = sqrt(fit$variance))
+}
+
+closed.sum_of_strata <- function(marked, examined, recaptured, formula = "chapman") {
+  fit <- two_sample(as.numeric(marked), as.numeric(examined), as.numeric(recaptured), formula)
+  labels <- c("N", sprintf("N[%d]", seq_along(marked)))
+  list(
+    estimate = setNames(c(sum(fit$N), fit$N), labels),
+    se = setNames(sqrt(c(sum(fit$variance), fit$variance)), labels),
+    statistics = pooled_chapman(marked, examined, recaptured)
+  )
+}
+
+# ---- Tables and pooling ----
+
+read_counts <- function(table, marked, examined, recaptured) {
+  if (is.null(table)) {
+    m <- if (is.matrix(recaptured)) recaptured else do.call(rbind, lapply(recaptured, unlist))
+    return(list(m = m + 0, lost = marked - rowSums(m), u = examined - colSums(m)))
+  }
+  by_column <- !is.null(names(table))
+  if (by_column && (names(table)[1] %in% c("row", "stratum") || is.character(unlist(table[[1]])))) {
+    table <- table[-1]
+  }
+  # The corner may be missing.
+  lines <- sapply(table, function(line) as.numeric(unlist(line))[seq_along(table[[1]])])
+  cells <- unname(if (by_column) lines else t(lines))
+  rows <- -nrow(cells)
+  columns <- -ncol(cells)
+  list(
+    m = cells[rows, columns, drop = FALSE], lost = cells[rows, -columns], u = cells[-rows, columns]
+  )
+}
+
+# Pools are numbered in order of first appearance.
+pool_numbers <- function(labels, strata) {
+  if (is.null(labels)) seq_len(strata) else match(unlist(labels), unique(unlist(labels)))
+}
+
+pool_names <- function(parameter, pools) {
+  sprintf("%s[%s]", parameter, tapply(seq_along(pools), pools, paste, collapse = "+"))
+}
+
+swap_samples <- function(counts) list(m = t(counts$m), lost = counts$u, u = counts$lost)
+
+pool_by_row <- function(counts, pools) {
+  list(m = unname(rowsum(counts$m, pools)), lost = c(rowsum(counts$lost, pools)), u = counts$u)
+}
+
+# ---- Darroch's closed form ----
+
+# Each fit gives theta, the odds (1 - p) / p, the variance of N, and variance(i, share, lost). That
+# is the Poisson variance of the estimate for a part of row i, which has a fixed share of each cell
+# of the row and `lost` of its fish that were never recovered.
+closed_form <- function(counts) {
+  m <- counts$m
+  inverse <- solve(m)
+  odds <- c(counts$u %*% inverse)
+  column_odds <- c(inverse %*% counts$lost)
+  list(
+    theta = m, odds = odds,
+    # N = fish seen + u' m^-1 lost, differentiated with respect to each count.
+    total_variance = sum(m * (1 - outer(odds, column_odds))^2) +
+      sum(counts$lost * (1 + odds)^2) + sum(counts$u * (1 + column_odds)^2),
+    variance = function(i, share, lost) {
+      by_u <- (sum(share * m[i, ]) + lost) * inverse[, i]
+      by_m <- -outer(odds, by_u)
+      by_m[i, ] <- by_m[i, ] + share * (1 + odds[i])
+      sum(m * by_m^2) + sum(counts$u * by_u^2) + lost * (1 + odds[i])^2
+    }
+  )
+}
+
+# ---- The likelihood, for no more rows than columns ----
+
+# The mean of each `lost` is free, so it is fitted exactly and stays out of the search.
+maximum_likelihood <- function(counts) {
+  m <- counts$m
+  cells <- seq_along(m)
+  in_row <- c(row(m))
+  in_column <- c(col(m))
+  observed <- c(m, counts$u)
+  # These divisions are 0, not NaN, for a count of 0.
+  over <- function(means) ifelse(observed > 0, observed / means, 0)
+  means <- function(x) c(x[cells], x[-cells] %*% matrix(x[cells], nrow(m)))
+  jacobian <- function(x) {
+    by_theta <- outer(seq_len(ncol(m)), in_column, "==") * rep(x[-cells][in_row], each = ncol(m))
+    rbind(diag(1, length(m), length(x)), cbind(by_theta, t(matrix(x[cells], nrow(m)))))
+  }
+  objective <- function(x) sum(dpois(observed, observed, TRUE) - dpois(observed, means(x), TRUE))
+  gradient <- function(x) c((1 - over(means(x))) %*% jacobian(x))
+  information <- function(x) {
+    curvature <- matrix(0, length(x), length(x))
+    curvature[cbind(cells, length(m) + in_row)] <- (1 - over(means(x)))[length(m) + in_column]
+    crossprod(jacobian(x) * sqrt(over(means(x)^2))) + curvature + t(curvature)
+  }
+  start <- c(m, rep(sum(counts$u) / sum(m), nrow(m)))
+  x <- nlminb(start, objective, gradient, information, scale = 1 / sqrt(start + 1), lower = 0,
+              control = list(iter.max = 500, eval.max = 1000))$par
+  free <- x > 1e-8
+  x[!free] <- 0
+  # Newton steps reach full precision, and chol refuses anything but a maximum.
+  for (step in 1:3) {
+    covariance <- chol2inv(chol(information(x)[free, free]))
+    x[free] <- x[free] - covariance %*% gradient(x)[free]
+  }
+  if (any(x < 0, abs(gradient(x)[free]) > 1e-7, gradient(x)[!free] < -1e-7)) {
+    stop("the search did not reach a maximum")
+  }
+  theta <- matrix(x[cells], nrow(m))
+  odds <- x[-cells]
+  # The variance of the sum over rows of (shares of theta + lost) (1 + odds).
+  delta <- function(shares, lost) {
+    slope <- c(shares * (1 + odds), rowSums(shares * theta) + lost)[free]
+    c(slope %*% covariance %*% slope) + sum(lost * (1 + odds)^2)
+  }
+  list(
+    theta = theta, odds = odds, total_variance = delta(1 + 0 * m, counts$lost),
+    variance = function(i, share, lost) {
+      this_row <- seq_along(odds) == i
+      delta(outer(this_row, share), this_row * lost)
+    }
+  )
+}
+
+# ---- Results ----
+
+# Estimates for the rows of `parts`, which add up by `pools` to the table that was fitted.
+row_estimates <- function(fit, parts, pools, labels) {
+  totals <- rowsum(parts$m, pools)[pools, , drop = FALSE]
+  # The data do not say how a pool's empty cell divides, so it goes by the rows' recaptures.
+  shares <- ifelse(totals > 0, parts$m / totals, rowSums(parts$m) / rowSums(totals))
+  expansion <- 1 + fit$odds[pools]
+  N <- (rowSums(parts$m) + parts$lost) * expansion
+  # Given the pool's counts, the shares are binomial and independent of the rest of the fit.
+  of_shares <- rowSums(fit$theta[pools, , drop = FALSE]^2 *
+                         ifelse(totals > 0, shares * (1 - shares) / totals, 0))
+  variance <- expansion^2 * of_shares - N +
+    vapply(seq_along(pools), function(i) fit$variance(pools[i], shares[i, ], parts$lost[i]), 0)
+  variance[expansion == 1] <- NA
+  matrix(c(N, sqrt(variance)), ncol = 2, dimnames = list(labels))
+}
+
+# The log probability that the pooled counts divide among their rows as they did.
+division_loglik <- function(parts, pools) {
+  cells <- cbind(parts$m, parts$lost)
+  totals <- rowsum(cells, pools)
+  sum(dpois(cells, cells, log = TRUE)) - sum(dpois(totals, totals, log = TRUE))
+}
+
+moving_fish <- function(fitter, counts, pool_rows, pool_columns, pooling, auto_pool) {
+  if (auto_pool) stop("this reference does not pool automatically")
+  rows <- pool_numbers(pool_rows, nrow(counts$m))
+  columns <- pool_numbers(pool_columns, ncol(counts$m))
+  parts <- swap_samples(pool_by_row(swap_samples(counts), columns))
+  pooled <- pool_by_row(parts, rows)
+  release_names <- pool_names("N_release", if (pooling == "logical") seq_along(rows) else rows)
+  if (pooling != "logical") {
+    parts <- pooled
+    rows <- seq_len(max(rows))
+  }
+  swapped <- swap_samples(pooled)
+  tall <- max(rows) > max(columns)
+  wide <- if (tall) swapped else pooled
+  fit <- fitter(wide)
+  if (any(fit$odds < 0)) stop("a tagging probability is outside 0 to 1")
+
+  by_recovery <- function(fit) {
+    row_estimates(fit, swapped, seq_len(max(columns)), pool_names("N_recovery", columns))
+  }
+  strata <- if (tall) by_recovery(fit) else row_estimates(fit, parts, rows, release_names)
+  N <- sum(strata[, 1])
+  df <- ncol(wide$m) - nrow(wide$m)
+  if (df == 0 && all(fit$odds > 0)) {
+    reverse <- closed_form(swapped)
+    if (all(reverse$odds >= 0)) strata <- rbind(strata, by_recovery(reverse))
+  }
+  figures <- rbind(N = c(N, sqrt(fit$total_variance - N)), strata)
+
+  observed <- c(wide$m, wide$lost, wide$u)
+  fitted <- c(fit$theta, wide$lost, fit$odds %*% fit$theta)
+  chi_square <- sum(((observed - fitted)^2 / fitted)[fitted > 0])
+  list(
+    estimate = figures[, 1], se = figures[, 2],
+    loglik = sum(dpois(observed, fitted, log = TRUE)) + division_loglik(parts, rows),
+    statistics = c(
+      chi_square = chi_square, df = df,
+      p_value = if (df > 0) pchisq(chi_square, df, lower.tail = FALSE),
+      condition_number = kappa(wide$m / sqrt(rowSums(wide$m^2)), exact = TRUE),
+      pooled_chapman(c(counts$m, counts$lost), c(counts$m, counts$u), counts$m)
+    )
+  )
+}
+
+closed.darroch <- function(table = NULL, marked = NULL, examined = NULL, recaptured = NULL,
+                           pool_rows = NULL, pool_columns = NULL, pooling = "physical",
+                           auto_pool = FALSE) {
+  counts <- read_counts(table, marked, examined, recaptured)
+  moving_fish(closed_form, counts, pool_rows, pool_columns, pooling, auto_pool)
+}
+
+# Plante, Rivest and Tremblay (1998).
+closed.stratified <- function(table = NULL, marked = NULL, examined = NULL, recaptured = NULL,
+                              pool_rows = NULL, pool_columns = NULL, pooling = "physical",
+                              auto_pool = FALSE) {
+  counts <- read_counts(table, marked, examined, recaptured)
+  moving_fish(maximum_likelihood, counts, pool_rows, pool_columns, pooling, auto_pool)
+}
+
+# ---- Simulated studies ----
+
+# Each of the N[i] fish is tagged or not, moves by row i of `movement`, and is caught or not.
+draw_moving_fish <- function(draws, N, tagging, movement, recovery) {
+  if (!is.matrix(movement)) movement <- do.call(rbind, lapply(movement, unlist))
+  strata <- seq_along(recovery)
+  lapply(seq_len(draws), function(draw) {
+    fates <- vapply(seq_along(N), function(i) {
+      caught <- movement[i, ] * recovery
+      c(rmultinom(1, N[i], outer(c(caught, 1 - sum(caught)), c(tagging[i], 1 - tagging[i]))))
+    }, numeric(2 * length(strata) + 2))
+    tagged <- fates[seq_len(length(strata) + 1), , drop = FALSE]
+    list(
+      marked = colSums(tagged),
+      examined = rowSums(fates)[strata] + rowSums(fates)[length(strata) + 1 + strata],
+      recaptured = lapply(seq_along(N), function(i) tagged[strata, i])
+    )
+  })
+}
+
+draw_separate_strata <- function(draws, N, tagging, recovery) {
+  lapply(draw_moving_fish(draws, N, tagging, diag(length(N)), recovery), function(study) {
+    study$recaptured <- Reduce(`+`, study$recaptured)
+    study
+  })
+}
+
+if (sys.nframe() == 0L) {
+  options(digits = 10)
+  cat("Conne River smolts 1992 (vignette of the R package SPAS)\n")
+  conne <- list(
+    c(149, 126, 0, 0, 0, 0, 1561), c(0, 308, 65, 0, 0, 0, 1235), c(0, 0, 161, 77, 0, 0, 884),
+    c(0, 0, 0, 67, 7, 0, 215), c(0, 0, 0, 0, 17, 3, 71), c(0, 0, 0, 0, 0, 13, 16),
+    c(1895, 8503, 2184, 525, 155, 118, 0)
+  )
+  print(do.call(cbind, closed.darroch(conne)[c("estimate", "se")]))
+  cat("\nWith the last three releases pooled\n")
+  print(do.call(cbind, closed.stratified(conne, pool_rows = c(1:4, 4, 4))[c("estimate", "se")]))
+}
