@@ -1,0 +1,225 @@
+# Requires: VGAM
+#
+# The conditional likelihood of Huggins (1989), fitted by VGAM::vglm with posbernoulli.t.
+#
+# VGAM's SEs rest on the expected information. The logit is this model's canonical link, so that
+# equals the observed information. VGAM cannot take removals, and its N ignores weights, so each
+# fish gets its own row. N and its SE are VGAM's own; the other figures follow from its
+# coefficients and their covariance.
+
+# ---- Formulas ----
+
+formula_functions <- function() c("I", "factor", "log", "exp", "sqrt")
+
+# Text comes from a user, so nothing in it is evaluated until all of it is known to be harmless.
+# A name in `synonyms` is replaced by its value.
+checked_formula <- function(text, known, synonyms) {
+  checked <- function(node) {
+    if (is.numeric(node) && length(node) == 1 && is.finite(node)) return(node)
+    if (is.name(node)) {
+      name <- as.character(node)
+      if (name %in% names(synonyms)) name <- synonyms[[name]]
+      if (!name %in% known) stop("the formula uses '", name, "', which is not a variable")
+      return(as.name(name))
+    }
+    called <- if (is.call(node) && is.name(node[[1]])) as.character(node[[1]]) else ""
+    allowed <- c(if (length(node) == 2) c("+", "-", "(", formula_functions()),
+                 if (length(node) == 3) c("+", "-", "*", "/", ":", "^"))
+    if (!called %in% allowed || !is.null(names(node))) {
+      stop("a formula may hold only names, numbers, + - * / : ^ ( ), I, factor, log, exp and sqrt")
+    }
+    as.call(c(node[[1]], lapply(as.list(node)[-1], checked)))
+  }
+  if (!is.character(text) || length(text) != 1) stop("a formula must be text")
+  parsed <- parse(text = text, keep.source = FALSE)
+  if (length(parsed) != 1) stop("a formula must be one expression")
+  side <- parsed[[1]]
+  if (is.call(side) && identical(side[[1]], as.name("~")) && length(side) == 2) side <- side[[2]]
+  # model.frame gathers the variables with list().
+  visible <- c("list", "+", "-", "*", "/", ":", "^", "(", formula_functions())
+  structure(call("~", checked(side)), class = "formula",
+            .Environment = list2env(mget(visible, baseenv()), parent = emptyenv()))
+}
+
+# Orthogonal columns with the span of the model matrix, and a function that gives the same columns
+# for new rows. No reported figure depends on the basis, and this one is well conditioned.
+design <- function(formula, data) {
+  frame <- model.frame(formula, data, na.action = na.fail)
+  X <- model.matrix(formula, frame)
+  decomposed <- qr(X, tol = 1e-10)
+  rank <- seq_len(decomposed$rank)
+  kept <- decomposed$pivot[rank]
+  basis <- backsolve(qr.R(decomposed)[rank, rank, drop = FALSE], diag(sqrt(nrow(X)), length(rank)))
+  levels <- .getXlevels(terms(frame), frame)
+  list(X = X[, kept, drop = FALSE] %*% basis, at = function(rows) {
+    rows <- model.frame(formula, rows, xlev = levels)
+    model.matrix(formula, rows)[, kept, drop = FALSE] %*% basis
+  })
+}
+
+inside_factor <- function(node) {
+  if (!is.call(node)) return(NULL)
+  if (identical(node[[1]], as.name("factor"))) return(all.vars(node))
+  unlist(lapply(as.list(node)[-1], inside_factor))
+}
+
+# "sex=F,site=a" for each row.
+row_labels <- function(data) {
+  if (!length(data)) return(rep("", nrow(data)))
+  parts <- Map(function(name, values) paste0(name, "=", values), names(data), data)
+  do.call(paste, c(unname(parts), sep = ","))
+}
+
+indexed <- function(name, first, second = "") {
+  index <- paste0(first, ifelse(first != "" & second != "", ",", ""), second)
+  ifelse(index == "", name, paste0(name, "[", index, "]"))
+}
+
+# A row for each subgroup of `by`, after one for all fish, marking the histories that are in it.
+memberships <- function(covariates, by) {
+  labels <- row_labels(covariates[unlist(by)])
+  groups <- setdiff(sort(labels), "")
+  members <- rbind(1, outer(groups, labels, "=="))
+  rownames(members) <- indexed("N", c("", groups))
+  members
+}
+
+# ---- Histories ----
+
+history_table <- function(histories) {
+  if (is.null(names(histories))) histories <- list(history = unlist(histories))
+  columns <- lapply(histories, unlist)
+  history <- match(TRUE, tolower(names(columns)) %in% c("history", "ch", "cap_hist"))
+  count <- match(TRUE, tolower(names(columns)) %in% c("freq", "frequency", "count"))
+  if (is.na(history)) stop("histories needs a history column")
+  freq <- if (is.na(count)) rep(1, length(columns[[history]])) else as.numeric(columns[[count]])
+  used <- freq != 0
+  covariates <- lapply(columns[-c(history, count[!is.na(count)])], function(x) {
+    if (is.logical(x)) x <- ifelse(x, "True", "False")
+    if (is.numeric(x)) x[used] else factor(x[used])
+  })
+  list(history = as.character(columns[[history]])[used], freq = freq[used],
+       covariates = list2DF(covariates, sum(used)))
+}
+
+# ---- The model ----
+
+# X has a row for each history on occasion 1, then on occasion 2, and so on. `reported` has one for
+# each capture probability that is reported.
+capture_model <- function(histories, p, by) {
+  table <- history_table(histories)
+  codes <- do.call(rbind, strsplit(table$history, ""))
+  caught <- 1 * (codes != "0")
+  occasions <- ncol(caught)
+  removed <- table$freq < 0 | rowSums(codes == "2") > 0
+  freq <- abs(table$freq)
+  covariates <- table$covariates
+  formula <- checked_formula(p, c(names(covariates), "time", "Time"), c(..time = "time"))
+  on_occasions <- function(data, times) {
+    time <- rep(times, each = nrow(data))
+    timing <- list(time = factor(time, seq_len(occasions)), Time = time - 1)
+    list2DF(c(lapply(data, rep, length(times)), timing))
+  }
+  variables <- setdiff(all.vars(formula), c("time", "Time"))
+  columns <- design(formula, on_occasions(covariates[variables], seq_len(occasions)))
+
+  shown <- covariates[variables]
+  many <- vapply(shown, function(x) is.numeric(x) && length(unique(x)) > 10, TRUE)
+  held <- setdiff(variables[many], inside_factor(formula[[2]]))
+  for (name in held) shown[[name]] <- weighted.mean(shown[[name]], freq)
+  labels <- row_labels(shown[setdiff(variables, held)])
+  timed <- any(c("time", "Time") %in% all.vars(formula))
+  times <- if (timed) seq_len(occasions) else 1
+  reported <- columns$at(on_occasions(shown[!duplicated(labels), , drop = FALSE], times))
+  labels <- unique(labels)
+  rownames(reported) <- indexed("p", rep(if (timed) times else "", each = length(labels)), labels)
+  reported <- reported[order(rep(labels, length(times)), method = "radix"), , drop = FALSE]
+
+  list(caught = caught, freq = freq, removed = removed, X = columns$X, reported = reported,
+       members = memberships(covariates, by))
+}
+
+# Sums weights[i, t] X[i, t, ] over the occasions.
+over_occasions <- function(weights, X) rowsum(c(weights) * X, c(row(weights)), reorder = FALSE)
+
+# Estimates and their covariance, from the coefficients and theirs. The score has mean zero given
+# which fish were seen, so the two parts of the variance of N are uncorrelated.
+abundance_and_capture <- function(model, beta, V) {
+  eta <- matrix(model$X %*% beta, nrow(model$caught))
+  log_missed <- rowSums(plogis(-eta, log.p = TRUE))
+  K <- -expm1(log_missed)
+  spread <- model$freq * exp(log_missed) / K^2
+  p <- plogis(drop(model$reported %*% beta))
+  gradient <- rbind(-model$members %*% (spread * over_occasions(plogis(eta), model$X)),
+                    p * (1 - p) * model$reported)
+  covariance <- gradient %*% V %*% t(gradient)
+  sums <- seq_len(nrow(model$members))
+  covariance[sums, sums] <- covariance[sums, sums] + model$members %*% (spread * t(model$members))
+  estimate <- setNames(c(model$members %*% (model$freq / K), p), rownames(gradient))
+  list(estimate = estimate, covariance = covariance)
+}
+
+huggins_result <- function(model, estimate, covariance, loglik) {
+  se <- sqrt(diag(covariance))
+  seen <- drop(model$members %*% model$freq)
+  sums <- seq_along(seen)
+  limits <- function(method, level = 0.95) {
+    z <- c(-1, 1) * qnorm((1 + level) / 2)
+    N <- estimate[sums]
+    p <- estimate[-sums]
+    bounds <- switch(method,
+      log_unseen = rbind(seen + (N - seen) * exp(sqrt(log1p((se[sums] / (N - seen))^2)) %o% z),
+                         plogis(qlogis(p) + (se[-sums] / (p * (1 - p))) %o% z)),
+      log = estimate * exp((se / estimate) %o% z),
+      normal = estimate + se %o% z
+    )
+    if (is.null(bounds)) return(NULL)
+    if (method == "log_unseen") {
+      bounds[sums, ] <- cbind(floor(bounds[sums, 1]), ceiling(bounds[sums, 2]))
+    }
+    rownames(bounds) <- names(estimate)
+    pmin(pmax(bounds, c(seen, 0 * p)), c(Inf * seen, 1 + 0 * p))
+  }
+  recaptured <- sum(model$freq[rowSums(model$caught) > 1])
+  list(estimate = estimate, se = se, correlation = cov2cor(covariance), loglik = loglik,
+       statistics = c(seen = seen[[1]], recaptured = recaptured), limits = limits)
+}
+
+# ---- The estimator ----
+
+vgam.huggins <- function(histories, p = "~time", by = NULL) {
+  model <- capture_model(histories, p, by)
+  if (any(model$removed) || any(model$freq %% 1 != 0)) {
+    stop("VGAM takes neither removals nor fractional frequencies")
+  }
+  fish <- rep(seq_along(model$freq), model$freq)
+  occasions <- seq_len(ncol(model$caught))
+  # Each column of the model matrix is one term, whose value on each occasion is given by xij.
+  terms <- paste0("x", seq_len(ncol(model$X)))
+  values <- outer(occasions, terms, function(occasion, term) paste0(term, "_", occasion))
+  data <- as.data.frame(matrix(model$X, nrow(model$caught), dimnames = list(NULL, values))[fish, ])
+  data[terms] <- data[values[1, ]]
+  data$caught <- model$caught[fish, ]
+  fit <- VGAM::vglm(
+    reformulate(terms, "caught", intercept = FALSE), VGAM::posbernoulli.t(), data,
+    form2 = reformulate(c(terms, values), intercept = FALSE),
+    xij = lapply(seq_along(terms), function(k) reformulate(values[, k], terms[k])),
+    # From its own start, VGAM can run to a boundary when recaptures are rare.
+    coefstart = numeric(length(terms)), half.stepsizing = FALSE,
+    criterion = "coefficients", epsilon = 1e-10, maxit = 100
+  )
+  if (fit@iter >= 100) stop("vglm did not converge")
+  derived <- abundance_and_capture(model, fit@coefficients, VGAM::vcovvlm(fit))
+  derived$estimate[["N"]] <- fit@extra$N.hat
+  derived$covariance["N", "N"] <- fit@extra$SE.N.hat^2
+  huggins_result(model, derived$estimate, derived$covariance, VGAM::logLik.vlm(fit))
+}
+
+if (sys.nframe() == 0L) {
+  options(digits = 10)
+  cat("Mille Lacs northern pike, by sex and occasion\n")
+  pike <- list(history = rep(c("01", "10", "11"), 2), freq = c(524, 3956, 89, 459, 2709, 68),
+               sex = rep(c("F", "M"), each = 3))
+  fit <- vgam.huggins(pike, p = "~sex * time", by = "sex")
+  print(cbind(estimate = fit$estimate, se = fit$se))
+}
