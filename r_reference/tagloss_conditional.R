@@ -38,7 +38,12 @@ checked_formula <- function(text, known, synonyms) {
 # Orthogonal columns with the span of the model matrix, on which the fit is well conditioned.
 # `basis` turns their coefficients into the formula's own.
 design <- function(formula, data) {
-  X <- model.matrix(formula, model.frame(formula, data, na.action = na.fail))
+  frame <- model.frame(formula, data, na.action = na.fail)
+  # Columns are then named as in sex=M.
+  for (k in which(vapply(frame, is.factor, TRUE))) {
+    levels(frame[[k]]) <- paste0("=", levels(frame[[k]]))
+  }
+  X <- model.matrix(formula, frame)
   decomposed <- qr(X, tol = 1e-10)
   rank <- seq_len(decomposed$rank)
   X <- X[, decomposed$pivot[rank], drop = FALSE]
@@ -290,6 +295,7 @@ tagloss.conditional_likelihood <- function(histories, tags = "infer", p = "~1", 
   counts <- members %*% (freq * cbind(released, examined = fish$recaptured | fish$untagged,
                                       recaptured = fish$recaptured))
   least <- pmax(counts[, "released"], counts[, "examined"])
+  least[estimate[sums] < least] <- 0
   limits <- function(method, level = 0.95) scaled_limits(estimate, se, scale, least, method, level)
   list(estimate = estimate, se = se, correlation = cov2cor(covariance), loglik = loglik,
        statistics = counts[1, ], limits = limits)
