@@ -18,7 +18,7 @@ from markrecap.core.result import Result
 
 
 def _combined_limits(strata: Batch, request: Request) -> Array:
-    """Each stratum's own limits; for the sum, their distances added in squares (Zou 2008)."""
+    """Each stratum's own limits; for the sum, their distances added in squares (Zou and Donner)."""
     limits, estimates = strata.limits(0, request.level), strata.estimates
     if request.index:
         return limits[[request.index - 1]]
