@@ -22,8 +22,8 @@ from_table <- function(samples) {
 
 # Strings such as "0110", or a table of them in `ch` with an optional `freq`.
 from_histories <- function(histories) {
-  if (is.null(names(histories))) histories <- list(ch = histories)
-  seen <- do.call(rbind, strsplit(unlist(histories[["ch"]]), "")) != "0"
+  if (is.null(names(histories))) histories <- list(history = histories)
+  seen <- do.call(rbind, strsplit(unlist(histories[["history"]]), "")) != "0"
   frequency <- if (is.null(histories[["freq"]])) 1 else histories[["freq"]]
   again <- seen & col(seen) > max.col(seen, "first")
   removed <- col(seen) == max.col(seen, "last") & frequency < 0
@@ -98,7 +98,22 @@ closed.schumacher_eschmeyer <- function(caught = NULL, recaptured = NULL, releas
   frame <- sample_frame(caught, recaptured, released, samples, histories)
   fit <- lm(m / n ~ 0 + M, frame[-1, ], weights = n)
   slope <- suppressWarnings(summary(fit))$coefficients
-  from_reciprocal(frame, slope[[1, "Estimate"]], slope[[1, "Std. Error"]], fit$df.residual)
+  unit <- weighted.mean(frame$M, frame$n * frame$M^2)
+  count <- sum(frame$m * frame$M) / unit
+  result <- from_reciprocal(
+    frame, slope[[1, "Estimate"]], slope[[1, "Std. Error"]], fit$df.residual,
+    function(level) {
+      sum(frame$n * frame$M^2) / unit / qgamma(c(1 + level, 1 - level) / 2, count + 1:0)
+    }
+  )
+  limits <- result$limits
+  result$limits <- function(method, level = 0.95) {
+    if (method != "wider") return(limits(method, level))
+    ends <- limits("t", level)
+    ends[] <- range(ends, limits("poisson", level))
+    ends
+  }
+  result
 }
 
 # ---- Simulated studies ----

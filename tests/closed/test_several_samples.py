@@ -47,7 +47,7 @@ def test_other_layouts(shared):
 @pytest.mark.parametrize(("estimator", "bias"), [(schnabel, 0.015), (schumacher_eschmeyer, 0.03)])
 def test_bias_and_coverage(estimator, bias):
     rng = np.random.default_rng(3)
-    estimates, covered = [], []
+    estimates, covered, widths = [], [], []
     for _ in range(800):
         marked, caught, recaptured = np.zeros(800, dtype=bool), [], []
         for _ in range(8):
@@ -59,8 +59,11 @@ def test_bias_and_coverage(estimator, bias):
         lower, upper = fit.conf_int().to_numpy()[0]
         estimates.append(fit.params["N"])
         covered.append(lower <= 800 <= upper)
+        widths.append(upper - lower)
     assert np.mean(estimates) == pytest.approx(800, rel=bias)
-    assert 0.93 < np.mean(covered) < 0.985
+    # Both defaults are conservative by construction, so width is what bounds them from above.
+    assert np.mean(covered) >= 0.95
+    assert np.median(widths) < 1.5 * np.ptp(np.quantile(estimates, [0.025, 0.975]))
 
 
 def test_scattered_samples_set_no_upper_limit():

@@ -128,7 +128,8 @@ def _result(
     seen, recaptures = series.fish_seen, series.recaptured.sum()
     estimate = np.divide(1, inverse)
     se = inverse_se * estimate**2
-    methods = dict(intervals, t=partial(_t_limits, inverse, inverse_se, df))
+    methods = dict(intervals)
+    methods["t"] = partial(_t_limits, inverse, inverse_se, df)
     findings = []
     if not recaptures:
         words = "No fish was recaptured, so the data set only a lower limit on N."
