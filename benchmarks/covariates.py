@@ -10,7 +10,7 @@ import pandas as pd
 
 import markrecap as mr
 
-RUNS = 600
+RUNS = 500
 METHODS = ("log_unseen", "log", "normal")
 
 
@@ -28,7 +28,7 @@ def speed(folder):
 
 
 def coverage(size, occasions, chance, slope):
-    rng, covered = np.random.default_rng(1), []
+    rng, missed = np.random.default_rng(1), []
     for _ in range(RUNS):
         length = rng.normal(size=size)
         odds = chance / (1 - chance) * np.exp(slope * length[:, None])
@@ -37,14 +37,14 @@ def coverage(size, occasions, chance, slope):
         fish = pd.DataFrame({"history": histories, "length": length})[caught.any(axis=1)]
         fit = mr.closed.huggins(fish, p="~time + length" if slope else "~time")
         limits = (fit.conf_int(method=method, parameters="N").iloc[0] for method in METHODS)
-        covered.append([lower <= size <= upper for lower, upper in limits])
-    shares = " | ".join(f"{share:.1%}" for share in np.mean(covered, axis=0))
+        missed.append([(lower > size, not upper >= size) for lower, upper in limits])
+    shares = " | ".join(f"{high:.1%}, {low:.1%}" for high, low in np.mean(missed, axis=0))
     print(f"| {size:,} | {occasions} | {chance} | {slope} | {shares} |", flush=True)
 
 
 if len(sys.argv) > 1:
     speed(Path(sys.argv[1]))
 else:
-    print("N, occasions, p, slope,", ", ".join(METHODS))
-    for scenario in [(100, 2, 0.3, 0), (100, 4, 0.4, 0.5), (500, 2, 0.2, 0.5), (1000, 3, 0.2, 1)]:
+    print("N, occasions, p, slope; wholly above N, wholly below N:", ", ".join(METHODS))
+    for scenario in [(100, 2, 0.3, 0), (100, 4, 0.4, 0.5)]:
         coverage(*scenario)

@@ -129,6 +129,7 @@ capture_model <- function(histories, p, by) {
   reported <- columns$at(on_occasions(shown[!duplicated(labels), , drop = FALSE], times))
   labels <- unique(labels)
   rownames(reported) <- indexed("p", rep(if (timed) times else "", each = length(labels)), labels)
+  reported <- reported[order(rep(labels, length(times)), method = "radix"), , drop = FALSE]
 
   list(caught = caught, freq = freq, removed = removed, X = columns$X, reported = reported,
        members = memberships(covariates, by))
@@ -169,6 +170,9 @@ huggins_result <- function(model, estimate, covariance, loglik) {
       normal = estimate + se %o% z
     )
     if (is.null(bounds)) return(NULL)
+    if (method == "log_unseen") {
+      bounds[sums, ] <- cbind(floor(bounds[sums, 1]), ceiling(bounds[sums, 2]))
+    }
     rownames(bounds) <- names(estimate)
     pmin(pmax(bounds, c(seen, 0 * p)), c(Inf * seen, 1 + 0 * p))
   }

@@ -110,7 +110,9 @@ def _log_unseen(estimates: Array, se: Array, seen: Array, request: Request) -> A
     if not 0 < unseen[0] < np.inf:
         return np.array([[seen[index], np.inf if unseen[0] > 0 else np.nan]])
     spread = np.sqrt(np.log1p((error / unseen) ** 2))
-    return np.asarray(seen[index] + unseen * np.exp(margins(spread, request.level)))
+    lower, upper = (seen[index] + unseen * np.exp(margins(spread, request.level))).T
+    # Unrounded, the lower limit could never admit that every fish was seen.
+    return np.column_stack([np.floor(lower), np.ceil(upper)])
 
 
 def _abundances(fit: Fit, groups: Groups, p: Array) -> tuple[Array, Array, Array]:
