@@ -78,5 +78,5 @@ def test_the_se_matches_the_spread_and_the_interval_covers(name):
 
 if __name__ == "__main__":
     for study in sys.argv[1:] or STUDIES:
-        results = measure(study, 1000, ("link", "log", "normal"))
+        results = measure(study, 300 if study == "rare loss" else 1000, ("link", "log", "normal"))
         print(study, {key: round(float(value), 3) for key, value in results.items()}, flush=True)

@@ -142,7 +142,11 @@ def _fit(model: Conditional, by: Sequence[str], loss_name: str) -> tuple[Derived
     covered, p_cell = _abundances(model, by), model.slots[0][1]
     quantities = [
         *(
-            Quantity(name, Abundance(model.p, np.bincount(p_cell, model.released * rows) * 1.0), 0)
+            Quantity(
+                name,
+                Abundance(model.p, np.bincount(p_cell, model.released * rows).astype(float)),
+                0,
+            )
             for name, rows in covered.items()
         ),
         *_rate_quantities("p1", model.p),
