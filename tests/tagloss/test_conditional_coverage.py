@@ -1,11 +1,13 @@
 """Bias, SEs and coverage on simulated fish. Run this file, with studies' names, for more."""
 
 import sys
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from markrecap import NotEstimableError
 from markrecap.tagloss.conditional import conditional_likelihood
 
 HIGH_CAPTURE = {"size": 2000, "p1": 0.3, "p2": 0.5, "shares": (0.5, 0, 0.5), "loss": (0.1, 0.1)}
@@ -59,17 +61,56 @@ def measure(name, runs, methods=("link",)):
         rows = [
             (*row, g) for g, fish in zip("ab", groups, strict=False) for row in draw(rng, **fish)
         ]
-        fit = conditional_likelihood(pd.DataFrame(rows, columns=["ch", "freq", "group"]), **options)
+        try:
+            fit = conditional_likelihood(
+                pd.DataFrame(rows, columns=["ch", "freq", "group"]), **options
+            )
+        except NotEstimableError:
+            continue
         limits = [fit.conf_int(method=m, parameters=target).loc[target] for m in methods]
         found.append([fit.params[target], fit.se[target], *(a <= truth <= b for a, b in limits)])
     estimate, se, *covered = np.array(found).T
     figures = {"bias": estimate.mean() / truth - 1, "sd": estimate.std(ddof=1), "se": se.mean()}
-    return figures | dict(zip(methods, np.mean(covered, axis=1), strict=True))
+    return (
+        figures
+        | {"refused": runs - len(found)}
+        | dict(zip(methods, np.mean(covered, axis=1), strict=True))
+    )
 
 
-@pytest.mark.parametrize("name", ["high capture", "heavy loss", "unequal shares"])
+def high_capture_sd(runs):
+    """The SD of N by a grid search on the loss rate, which is quick enough for many studies."""
+    rng, loss, estimates = np.random.default_rng(1), np.linspace(0.001, 0.4, 2000), []
+    for _ in range(runs):
+        n = Counter()
+        for code, count in draw(rng, **HIGH_CAPTURE):
+            n[code] += count
+        seen = n["1010"] + n["1111"] + n["111X"]
+        marks = n["1000"] + n["1010"] + (n["1100"] + n["1111"] + n["111X"]) * (1 + loss)
+        loglik = n["1111"] * np.log1p(-loss) + n["111X"] * np.log(loss) - seen * np.log(marks)
+        estimates.append(((1 - loss) * marks)[loglik.argmax()] * (seen + n["0010"]) / seen)
+    return np.std(estimates)
+
+
+def test_the_se_at_the_expected_counts_is_the_true_sd():
+    # A hundred times the expected counts, so that they are whole.
+    counts = {
+        "1000": 16500,
+        "1010": 13500,
+        "1100": 15150,
+        "1111": 12150,
+        "111X": 2700,
+        "0010": 71650,
+    }
+    fit = conditional_likelihood({"history": list(counts), "freq": list(counts.values())})
+    assert fit.params["N"] == pytest.approx(200_000)
+    assert fit.se["N"] / 10 == pytest.approx(high_capture_sd(4000), rel=0.04)
+
+
+@pytest.mark.parametrize("name", ["heavy loss", "unequal shares"])
 def test_the_se_matches_the_spread_and_the_interval_covers(name):
     found = measure(name, 120)
+    assert found["refused"] == 0
     # Three Monte Carlo SEs.
     assert abs(found["bias"]) < 0.02
     assert found["se"] / found["sd"] == pytest.approx(1, abs=0.2)
@@ -78,5 +119,7 @@ def test_the_se_matches_the_spread_and_the_interval_covers(name):
 
 if __name__ == "__main__":
     for study in sys.argv[1:] or STUDIES:
-        results = measure(study, 300 if study == "rare loss" else 1000, ("link", "log", "normal"))
+        results = measure(study, 1000, ("link", "log", "normal"))
         print(study, {key: round(float(value), 3) for key, value in results.items()}, flush=True)
+    if "high capture" in (sys.argv[1:] or STUDIES):
+        print("high capture, SD of 20,000 studies:", round(high_capture_sd(20_000), 1))
