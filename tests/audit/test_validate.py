@@ -7,7 +7,7 @@ import pytest
 import markrecap as mr
 from markrecap.closed.formulas import Formula
 from markrecap.core.resources import shipped
-from markrecap.rbridge import sources
+from markrecap.rbridge import sources, suite
 from markrecap.tagloss.models import ExactLikelihood
 
 
@@ -42,7 +42,7 @@ def test_without_r_the_record_stands_in_and_says_so(command, without_r, tmp_path
         for scenario in ("identical tags", "permanent mark"):
             assert fits[f"tagloss.{name}: rmultinom, {scenario}"] >= 200
     with_reference = {name for name in mr.estimators() if not name.startswith("design.")}
-    assert {name.partition(":")[0] for name in fits} == with_reference
+    assert {estimator for estimator, _ in suite._entries("case")} == with_reference
 
 
 def test_require_r_fails_without_r(command, without_r):

@@ -138,7 +138,7 @@ class Report:
         if self._study:
             lines.append(text.paragraph(tally(self._study)))
         if self._r:
-            lines.append(text.paragraph(f"R column and cross-checks: {self._r}"))
+            lines += map(text.paragraph, f"R column and cross-checks: {self._r}".splitlines())
         checks = list(self._checks())
         failed = [check for check in checks if check.problem]
         lines += [text.paragraph(f"FAILED {check.name}: {check.problem}") for check in failed]

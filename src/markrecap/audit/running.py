@@ -31,14 +31,14 @@ def validate(*, require_r: bool = False, full: bool = False) -> Report:
     Reynolds and Galbreath (2012), and compares it with their tables.
     """
     source = sources.best_source(load_packages=require_r or full)
-    report = validate_with(source, require_r)
+    report = validate_with(source, require_r, thorough=require_r or full)
     return replace(report, _study=run_study(source)) if full else report
 
 
-def validate_with(source: sources.Source, require_r: bool = False) -> Report:
-    with source.working_ahead(slow_questions()):
+def validate_with(source: sources.Source, require_r: bool = False, thorough: bool = True) -> Report:
+    with source.working_ahead(slow_questions(thorough)):
         sections = [_audit(path, source) for path in sorted(shipped("validation").glob("*.toml"))]
-        comparisons = tuple(run_suite(source))
+        comparisons = tuple(run_suite(source, thorough))
     stale = f"the script has changed since it was recorded: run {sources.RECORD_COMMAND}"
     set_up = [
         Check("Set-up", f"recorded output of {script.name}", stale * sources.is_stale(script))
@@ -48,7 +48,10 @@ def validate_with(source: sources.Source, require_r: bool = False) -> Report:
     set_up.append(Check("Set-up", "validation files and R scripts", found))
     if require_r:
         set_up.append(Check("Set-up", "live R", "" if source.complete else source.description))
-    return Report(tuple(sections), comparisons, tuple(set_up), source.description, source.live)
+    more = "" if thorough else "\n--require-r and --full add the slower cross-checks."
+    return Report(
+        tuple(sections), comparisons, tuple(set_up), source.description + more, source.live
+    )
 
 
 def _audit(path: Path, source: sources.Source | None) -> Section:

@@ -112,7 +112,7 @@ class Live(Source):
         self.live, self.complete = True, not unused
         self.description = f"R {self.version}, run live"
         if unused:
-            why = "are not installed" if load_packages else "only --require-r and --full load"
+            why = "are not installed" if load_packages else "are slow to load"
             self.description += f", with recorded output for packages that {why}: "
             self.description += f"{', '.join(sorted(unused))}."
         self.answers: dict[Path, dict[str, Any]] = defaultdict(dict)

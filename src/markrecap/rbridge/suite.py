@@ -16,11 +16,11 @@ from markrecap.rbridge.compare import Comparison, Pair, compare, pair_up
 from markrecap.rbridge.sources import Question, Source
 
 
-def _entries(kind: str) -> Iterator[tuple[str, dict[str, Any]]]:
+def _entries(kind: str, thorough: bool = True) -> Iterator[tuple[str, dict[str, Any]]]:
     for path in sorted(shipped("r_reference").glob("*.toml")):
         for entry in tomllib.loads(path.read_text("utf-8")).get(kind, []):
-            for estimator in entry["estimators"]:
-                yield estimator, entry
+            if thorough or not entry.get("thorough_only"):
+                yield from ((estimator, entry) for estimator in entry["estimators"])
 
 
 def _draws_question(estimator: str, draws: dict[str, Any]) -> Question:
@@ -29,13 +29,13 @@ def _draws_question(estimator: str, draws: dict[str, Any]) -> Question:
     return Question("evaluate_draws", {"reference": estimator, "options": options, **arguments})
 
 
-def slow_questions() -> list[Question]:
-    return [_draws_question(*entry) for entry in _entries("draws")]
+def slow_questions(thorough: bool = True) -> list[Question]:
+    return [_draws_question(*entry) for entry in _entries("draws", thorough)]
 
 
-def run_suite(source: Source) -> Iterator[Comparison]:
+def run_suite(source: Source, thorough: bool) -> Iterator[Comparison]:
     for kind, run in (("case", _run_case), ("draws", _run_draws)):
-        for estimator, entry in _entries(kind):
+        for estimator, entry in _entries(kind, thorough):
             yield run(source, f"{estimator}: {entry['name']}", catalog.find(estimator), entry)
 
 
