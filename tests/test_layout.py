@@ -18,6 +18,7 @@ ORDER = [
     "datasets",
     "catalog",
     "design",
+    "plot",
     "rbridge",
     "audit",
     "cli",

@@ -31,15 +31,19 @@ def read_text(path: Path) -> str:
 
 
 def write_whole(path: Path, content: str) -> None:
+    write_whole_bytes(path, content.encode("utf-8", "replace"))
+
+
+def write_whole_bytes(path: Path, content: bytes) -> None:
     """Write all of it or, on any failure, leave the file as it was."""
     draft = path.parent / f".{path.name}.{os.getpid()}.part"
     try:
         if path.exists() and not path.is_file():
             # A pipe or a device cannot be replaced, and a folder gives the right error.
-            path.write_text(content, "utf-8")
+            path.write_bytes(content)
             return
         try:
-            draft.write_text(content, "utf-8")
+            draft.write_bytes(content)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

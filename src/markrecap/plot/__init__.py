@@ -1,0 +1,3 @@
+"""Plots of results. Each takes and returns matplotlib axes."""
+
+__all__: list[str] = []
