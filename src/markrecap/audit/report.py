@@ -1,7 +1,7 @@
 """The outcome of an audit or a validation."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import pandas as pd
 
 from markrecap.audit.study import Study
 from markrecap.audit.study_text import study_text, tally
-from markrecap.audit.verdicts import Verdict
+from markrecap.audit.verdicts import Audited, Verdict
 from markrecap.core import text
 from markrecap.core.version import __version__
 from markrecap.rbridge.compare import Comparison
@@ -20,7 +20,13 @@ FORMAT_VERSION = 1
 
 class Section(NamedTuple):
     source: str
-    verdicts: tuple[Verdict, ...]
+    analyses: tuple[Audited, ...]
+    # The SHA-256 of each file read: the audit file by its name, then data files as it names them.
+    files: Mapping[str, str]
+
+    @property
+    def verdicts(self) -> tuple[Verdict, ...]:
+        return tuple(verdict for analysis in self.analyses for verdict in analysis.verdicts)
 
 
 class Check(NamedTuple):
@@ -86,12 +92,12 @@ class Report:
         ]
 
     def _checks(self) -> Iterator[Check]:
-        for source, verdicts in self._sections:
-            for verdict in verdicts:
+        for section in self._sections:
+            for verdict in section.verdicts:
                 name = f"{verdict.analysis}: {verdict.claim.figure}"
                 detail = f"{verdict.outcome}. {verdict.explanation}".strip()
                 skipped = verdict.outcome == "not checkable" and not verdict.problem
-                yield Check(source, name, verdict.problem, detail, skipped)
+                yield Check(section.source, name, verdict.problem, detail, skipped)
         for comparison in self._comparisons:
             yield Check("Cross-checks with R", comparison.name, comparison._problem())
         if self._study:

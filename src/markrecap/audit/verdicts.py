@@ -1,14 +1,16 @@
 """Giving each published figure its verdict."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from markrecap.audit.claims import Analysis, Claim, Method, located
+from markrecap.audit.recommended import recommend
 from markrecap.core.errors import ConvergenceError, NotEstimableError, refuse_unknown
-from markrecap.core.figures import Figures, figures_of, needs_limits, with_derived
-from markrecap.rbridge.compare import compare
+from markrecap.core.figures import Figures, Interval, figures_of, needs_limits, with_derived
+from markrecap.core.result import Result
+from markrecap.rbridge.compare import Comparison, compare
 from markrecap.rbridge.sources import Source
 
 Outcome = Literal["reproduced", "reproduced another way", "differs", "not checkable"]
@@ -26,7 +28,25 @@ class Verdict:
     problem: str = ""
 
 
+@dataclass(frozen=True)
+class Audited:
+    """An analysis, its verdicts and what was computed for them."""
+
+    name: str
+    verdicts: tuple[Verdict, ...]
+    # None if an input is missing or the data give no estimate.
+    fit: Result | None
+    interval: Interval
+    comparison: Comparison | None
+
+    @cached_property
+    def recommended(self) -> Result | None:
+        return None if self.fit is None else recommend(self.fit)
+
+
 class _Computed(NamedTuple):
+    fit: Result
+    comparison: Comparison | None
     ours: Figures
     r: Figures
     r_problem: str
@@ -38,13 +58,13 @@ def _compute(method: Method, with_limits: bool, source: Source | None) -> _Compu
     ours = with_derived(figures_of(fit, interval))
     # A simulation has no R reference: R would draw other fish.
     if source is None or fit.estimator.startswith("design."):
-        return _Computed(ours, {}, "")
+        return _Computed(fit, None, ours, {}, "")
     comparison = compare(source, "", fit, interval)
     theirs = with_derived({pair.figure: pair.r for pair in comparison._pairs})
-    return _Computed(ours, theirs, comparison._problem())
+    return _Computed(fit, comparison, ours, theirs, comparison._problem())
 
 
-def judge(analysis: Analysis, source: Source | None) -> Iterator[Verdict]:
+def judge(analysis: Analysis, source: Source | None) -> Audited:
     """A verdict for each claim. With a source, R computes the figures too."""
     checkable = [claim.figure for claim in analysis.claims if not claim.missing]
     with_limits = any(map(needs_limits, checkable))
@@ -59,14 +79,18 @@ def judge(analysis: Analysis, source: Source | None) -> Iterator[Verdict]:
         if stated is not None:
             refuse_unknown(checkable, stated.ours, "a figure that this estimator gives")
 
+    verdicts = []
     for claim in analysis.claims:
         if stated is not None and not claim.missing:
-            yield _verdict(analysis.name, claim, stated, others)
+            verdicts.append(_verdict(analysis.name, claim, stated, others))
         elif failure and not claim.missing:
-            yield Verdict(analysis.name, claim, "not checkable", problem=failure)
+            verdicts.append(Verdict(analysis.name, claim, "not checkable", problem=failure))
         else:
             missing = f"Missing: {(claim.missing or analysis.missing).rstrip('.')}."
-            yield Verdict(analysis.name, claim, "not checkable", explanation=missing)
+            verdicts.append(Verdict(analysis.name, claim, "not checkable", explanation=missing))
+    interval = analysis.method.interval if analysis.method else Interval()
+    fit, comparison = (stated.fit, stated.comparison) if stated else (None, None)
+    return Audited(analysis.name, tuple(verdicts), fit, interval, comparison)
 
 
 def _verdict(
