@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from markrecap.core.comparison import compare_models, likelihood_ratio_test, model_average
     from markrecap.core.many import fit_many
     from markrecap.core.result import Result
+    from markrecap.saved import load, save
 
 __all__ = [
     "ConvergenceError",
@@ -41,10 +42,12 @@ __all__ = [
     "fit_many",
     "io",
     "likelihood_ratio_test",
+    "load",
     "model_average",
     "plot",
     "ratio",
     "rbridge",
+    "save",
     "survival",
     "tagloss",
 ]
@@ -53,6 +56,8 @@ _HOMES = {
     "Result": "core.result",
     "fit_many": "core.many",
     "estimators": "catalog",
+    "save": "saved",
+    "load": "saved",
     "compare_models": "core.comparison",
     "likelihood_ratio_test": "core.comparison",
     "model_average": "core.comparison",

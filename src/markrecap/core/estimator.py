@@ -8,6 +8,7 @@ from functools import cached_property, wraps
 from typing import Annotated, Any, Literal, NamedTuple, ParamSpec, get_args, get_origin
 
 import numpy as np
+import pandas as pd
 
 from markrecap.core.arrays import Data
 from markrecap.core.batch import Batch, Finding, Status, Vectorised
@@ -152,7 +153,10 @@ def estimator(
                     inputs[key] = argument.reader.load(inputs[key])
             with np.errstate(all="ignore"):
                 result = function(**inputs)  # type: ignore[call-arg]
-            return replace(result, estimator=name, inputs=inputs)
+            # What the reader decided, such as a totals row left out.
+            tables = (value for value in inputs.values() if isinstance(value, pd.DataFrame))
+            read = (note for table in tables for note in table.attrs.get("notes", ()))
+            return replace(result, estimator=name, inputs=inputs, notes=(*result.notes, *read))
 
         spec = Estimator(name, call, example, vectorised)
         call.spec = spec  # type: ignore[attr-defined]

@@ -1,6 +1,5 @@
 """The one result type."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markrecap.core import text
+from markrecap.core import display, text
 from markrecap.core.batch import Batch, Status
 from markrecap.core.checks import checked_level
 from markrecap.core.errors import InputError, choose
@@ -16,7 +15,6 @@ from markrecap.core.plain import to_builtins
 from markrecap.core.version import __version__
 
 FORMAT_VERSION = 1
-_PRINTED_ROWS = 40
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -119,6 +117,7 @@ class Result:
         """
         wanted = [parameters] if isinstance(parameters, str) else parameters
         names = self._names if wanted is None else list(wanted)
+        level, method = checked_level(level), self._batch.method_name(method)
         rows = [self._names.index(choose("the parameter", name, self._names)) for name in names]
         limits = [self._batch.limits(row, level, method, seed, replicates)[0] for row in rows]
         return pd.DataFrame(np.reshape(limits, (-1, 2)), index=names, columns=["lower", "upper"])
@@ -165,57 +164,44 @@ class Result:
                 "n_params": self.n_params,
                 "aic": self.aic,
                 "notes": self.notes,
+                "default_interval": self.default_interval,
+                "ranges": [[np.ravel(side)[0] for side in pair] for pair in self._batch.ranges],
+                "observed": self._batch.observed and self._batch.observed._asdict(),
+                "unprinted": self._batch.unprinted,
             }
         )
 
     def _as_input(self) -> dict[str, Any]:
         """What a later result's ``to_dict`` records of this one."""
-        figures = {"params": self.params, "se": self.se, "cov": self.cov}
-        origin = {"estimator": self.estimator, "inputs": self.inputs}
-        return origin | {name: figure.to_dict() for name, figure in figures.items()}  # type: ignore[attr-defined]
+        return self.to_dict(method="normal")
 
     def summary(self, level: float = 0.95, method: str | None = None, **resampling: Any) -> str:
         """What ``print`` shows, with a choice of interval."""
-        frame = self.tidy(level, method, **resampling)
-        numbers = frame[["estimate", "se", "lower", "upper"]].to_numpy()
-        rows = [
-            [name, *map(text.number, row)]
-            for name, row in zip(frame["parameter"], numbers, strict=True)
-            if name not in self._batch.unprinted
-        ]
-        rows = [[*row[:2], "fixed", "", ""] if row[0] in self.fixed else row for row in rows]
-        lines = [self.title, ""]
-        if rows:
-            lines += text.table([["", "estimate", "SE", "lower", "upper"], *rows])
-            lines += ["", f"Interval: {100 * level:g}% {self._batch.method_name(method)}"]
+        return display.as_text(self._blocks(level, method, resampling))
+
+    def _blocks(self, level: float, method: str | None, resampling: Any) -> list[display.Block]:
+        hidden = self._batch.unprinted
+        shown = [name for name in self._names if name not in hidden]
+        limits = self.conf_int(level, method, parameters=shown, **resampling)
+        estimates = pd.concat([self.params[shown], self.se[shown], limits], axis=1)
+        interval = f"{100 * level:g}% {self._batch.method_name(method)}"
+        blocks: list[display.Block] = [self.title, ""]
+        if shown:
+            blocks += [display.estimates_table(estimates, self.fixed), "", f"Interval: {interval}"]
         if self.loglik is not None:
-            lines.append(
+            blocks.append(
                 f"Log-likelihood {self.loglik:.3f}, {self.n_params} parameters, AIC {self.aic:.3f}"
             )
-        printed = {n: v for n, v in self.statistics.items() if n not in self._batch.unprinted}
-        if printed:
-            shown = (f"{name}={text.number(value)}" for name, value in printed.items())
-            lines.append(text.paragraph(", ".join(shown)))
+        if printed := [
+            f"{n}={text.number(v)}" for n, v in self.statistics.items() if n not in hidden
+        ]:
+            blocks.append(", ".join(printed))
         for name, table in self._batch.tables.items():
-            lines += [] if name in self._batch.unprinted else _table_lines(name, table)
-        lines += [text.paragraph(f"Note: {note}") for note in self.notes]
-        return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).rstrip()
+            blocks += [] if name in hidden else display.table_blocks(name, table)
+        return [*blocks, *(f"Note: {note}" for note in self.notes)]
 
     def __repr__(self) -> str:
         return self.summary()
 
-
-def _table_lines(name: str, table: pd.DataFrame) -> list[str]:
-    if len(table) > _PRINTED_ROWS:
-        return ["", f"tables[{name!r}] has {len(table):,} rows.", ""]
-    words = [i for i, dtype in enumerate(table.dtypes) if dtype.kind not in "iuf"]
-    cells = [
-        [str(cell) if i in words else _cell_number(float(cell)) for i, cell in enumerate(row)]
-        for row in table.itertuples(index=False)
-    ]
-    return ["", f"{name}:", *text.table([list(map(str, table.columns)), *cells], words), ""]
-
-
-def _cell_number(value: float) -> str:
-    # Log-likelihoods and AICs are compared by their decimals.
-    return text.number(value, 6 if abs(value) >= 100 else 4)
+    def _repr_html_(self) -> str:
+        return display.as_html(self._blocks(0.95, None, {}))

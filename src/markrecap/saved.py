@@ -1,0 +1,161 @@
+"""Results in JSON files. A file is `Result.to_dict()`, which is also what ``--json`` prints."""
+
+import json
+import math
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markrecap import catalog
+from markrecap.core.arrays import Array
+from markrecap.core.batch import Batch, Observed
+from markrecap.core.errors import ConvergenceError, InputError, NotEstimableError
+from markrecap.core.intervals import IntervalMethod, Request
+from markrecap.core.plain import to_json
+from markrecap.core.result import FORMAT_VERSION, Result
+from markrecap.io.files import read_text, write_whole
+
+_INFINITIES = {"Infinity": math.inf, "-Infinity": -math.inf}
+
+
+def save(
+    fit: Result,
+    path: str | PathLike[str],
+    level: float = 0.95,
+    method: str | None = None,
+    **resampling: Any,
+) -> None:
+    """Write a result, with its inputs and one set of limits, as JSON."""
+    if not isinstance(fit, Result):
+        raise InputError(f"save takes an estimator's result, not {type(fit).__name__}.")
+    write_whole(Path(path), to_json(fit.to_dict(level, method, **resampling)) + "\n")
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """Read a result that `save` or ``--json`` wrote, in this or any earlier release.
+
+    Its figures are the saved ones. The inputs are refitted, and if that gives the same estimates,
+    other intervals and predictions are available too.
+    """
+    try:
+        saved = json.loads(read_text(Path(path)))
+        if saved["format"] != FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format {saved['format']!r}, and this markrecap reads format "
+                f"{FORMAT_VERSION}. A later release may read it."
+            )
+        return _restored(saved, {})
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is not one saved result: {cause}.") from None
+
+
+def _numbers(values: Any) -> Array:
+    # numpy reads null as NaN, and "Infinity" as what it says.
+    return np.array(values, dtype=float)
+
+
+def _value(value: Any, earlier: dict[str, Result]) -> Any:
+    """An input or a cell. A result that was given twice is one object, so it covaries again."""
+    if isinstance(value, dict) and {"format", "estimator", "params", "cov"} <= value.keys():
+        key = json.dumps(value)
+        if key not in earlier:
+            earlier[key] = _restored(value, earlier)
+        return earlier[key]
+    if isinstance(value, dict):
+        return {name: _value(item, earlier) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_value(item, earlier) for item in value]
+    return _INFINITIES.get(value, value) if isinstance(value, str) else value
+
+
+def _table(columns: dict[str, list[Any]]) -> pd.DataFrame:
+    filled = {
+        name: [math.nan if c is None else c for c in cells] for name, cells in columns.items()
+    }
+    return pd.DataFrame(_value(filled, {}))
+
+
+def _stored_batch(saved: dict[str, Any]) -> Batch:
+    names, observed = tuple(saved["params"]), saved["observed"]
+    if observed:
+        counts = {name: _numbers(values) for name, values in observed["counts"].items()}
+        observed = Observed(observed["kind"], counts, _numbers(observed["sample_size"]))
+    covariance = _numbers([[saved["cov"][column][row] for column in names] for row in names])
+    return Batch(
+        saved["title"],
+        names,
+        _numbers([[saved["params"][name] for name in names]]),
+        covariance.reshape(1, len(names), len(names)),
+        ranges=tuple(map(tuple, _numbers(saved["ranges"]))),
+        default_interval=saved["conf_int"]["method"],
+        statistics={name: _numbers([value]) for name, value in saved["statistics"].items()},
+        loglik=None if saved["loglik"] is None else _numbers([saved["loglik"]]),
+        n_params=saved["n_params"],
+        observed=observed,
+        fixed=tuple(saved["fixed"]),
+        tables={name: _table(columns) for name, columns in saved["tables"].items()},
+        unprinted=tuple(saved["unprinted"]),
+    )
+
+
+def _refit(name: str, inputs: dict[str, Any], stored: Batch) -> Result | None:
+    """None if there is nothing to gain, or this release does not get the saved figures."""
+    if not stored.names:
+        return None
+    try:
+        fit = catalog.find(name).function(**inputs)
+    except (InputError, NotEstimableError, ConvergenceError):
+        return None
+    pairs = ((fit._batch.estimates, stored.estimates), (fit._batch.se, stored.se))
+    same = fit._batch.names == stored.names and all(
+        np.allclose(ours, theirs, rtol=1e-5, atol=1e-10, equal_nan=True) for ours, theirs in pairs
+    )
+    return fit if same else None
+
+
+def _saved_limits(
+    asked: Request, limits: Array, otherwise: IntervalMethod | None, request: Request
+) -> Array:
+    if replace(request, index=0) == asked:
+        return limits[[request.index]]
+    if otherwise is None:
+        raise InputError(
+            f"Only the saved {100 * asked.level:g}% limits are available: refitting this result's "
+            "inputs does not give its estimates."
+        )
+    return otherwise(request)
+
+
+def _restored(saved: dict[str, Any], earlier: dict[str, Result]) -> Result:
+    batch, inputs = _stored_batch(saved), _value(saved["inputs"], earlier)
+    interval = saved["conf_int"]
+    method, live = interval["method"], {}
+    if (interval["level"], interval.keys() & {"seed", "replicates"}) != (0.95, set()):
+        # A printout asks for plain 95% limits, which only a refit could give by this method.
+        batch = replace(batch, default_interval="normal")
+    if fit := _refit(saved["estimator"], inputs, batch):
+        inputs, live, fitted = dict(fit.inputs), dict(fit._batch.intervals), fit._batch
+        default = (
+            saved["default_interval"] if saved["default_interval"] in fitted.methods else method
+        )
+        batch = replace(
+            batch,
+            intervals=live,
+            default_interval=default,
+            predict=fitted.predict,
+            details=fitted.details,
+        )
+    resampling: Any = {key: int(interval[key]) for key in ("seed", "replicates") if key in interval}
+    limits = _numbers([[interval[side][n] for side in ("lower", "upper")] for n in batch.names])
+    asked = Request(interval["level"], 0, **resampling)
+    kept = partial(_saved_limits, asked, limits, batch.methods.get(method))
+    batch = replace(batch, intervals=live | {method: kept})
+    return Result(batch, tuple(saved["notes"]), saved["status"], saved["estimator"], inputs)
