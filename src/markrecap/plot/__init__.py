@@ -1,3 +1,21 @@
 """Plots of results. Each takes and returns matplotlib axes."""
 
-__all__: list[str] = []
+from markrecap.plot.choosing import result
+from markrecap.plot.comparing import estimates, profile
+from markrecap.plot.performance import simulation
+from markrecap.plot.planning import phos_cv, precision
+from markrecap.plot.reaches import survival
+from markrecap.plot.runs import escapement, spawner_curve, timing
+
+__all__ = [
+    "escapement",
+    "estimates",
+    "phos_cv",
+    "precision",
+    "profile",
+    "result",
+    "simulation",
+    "spawner_curve",
+    "survival",
+    "timing",
+]

@@ -1,0 +1,168 @@
+"""Plots for planning a study: precision against effort, and the CV of pHOS."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markrecap.core import text
+from markrecap.core.checks import checked
+from markrecap.core.errors import InputError, choose
+from markrecap.core.result import Result
+from markrecap.plot import style
+from markrecap.plot.style import Axes
+
+_MEASURES = {
+    "relative_half_width": "Half-width of the interval, over the estimate",
+    "cv": "CV of the estimate",
+    "se": "SE of the estimate",
+    "half_width": "Half-width of the interval",
+    "phos_cv": "CV of pHOS",
+}
+_SHARES = ("relative_half_width", "cv", "phos_cv")
+_MOST_LINES = 12
+
+
+def precision(
+    designs: pd.DataFrame | Result,
+    effort: str | None = None,
+    *,
+    measure: str | None = None,
+    by: str | None = None,
+    target: float | None = None,
+    circled: float | None = None,
+    ax: "Axes | None" = None,
+) -> Axes:
+    """Precision against effort.
+
+    Parameters
+    ----------
+    designs : a row per design, or a result of ``design.precision`` for several designs.
+    effort : the column along the bottom. By default, the first that varies.
+    measure : the column up the side. By default, relative_half_width, cv, se or half_width.
+    by : a column with a line for each of its values.
+    target : the precision wanted, drawn as a line.
+    circled : the effort of a design to circle, such as last year's.
+    ax : the axes to draw on. By default, those of a new figure.
+    """
+    if isinstance(designs, Result):
+        if "designs" not in designs.tables:
+            raise InputError("There is no plot of one design: give design.precision several.")
+        designs = designs.tables["designs"]
+    table = checked_table("designs", designs)
+    if measure is None:
+        measure = next((name for name in _MEASURES if name in table), "cv")
+    return _curves(table, effort, measure, by, target, circled, ax)
+
+
+def phos_cv(
+    grid: pd.DataFrame,
+    effort: str | None = None,
+    *,
+    by: str | None = None,
+    target: float | None = 0.15,
+    ax: "Axes | None" = None,
+) -> Axes:
+    """The CV of pHOS over a grid of designs, against a target.
+
+    Parameters
+    ----------
+    grid : a row per design, with a column ``phos_cv``.
+    effort : the column along the bottom. By default, the first that varies.
+    by : a column with a line for each of its values.
+    target : the CV wanted, drawn as a line, or None.
+    ax : the axes to draw on. By default, those of a new figure.
+    """
+    return _curves(checked_table("grid", grid), effort, "phos_cv", by, target, None, ax)
+
+
+def _curves(
+    table: pd.DataFrame,
+    effort: str | None,
+    measure: str,
+    by: str | None,
+    target: float | None,
+    circled: float | None,
+    ax: "Axes | None",
+) -> Axes:
+    if effort is None:
+        effort = next(iter(varying(table, [measure, by])), None)
+        if effort is None:
+            raise InputError(f"Nothing varies to plot {measure} against: give several designs.")
+    along, values = numbers(table, "effort", effort), numbers(table, "measure", measure)
+    lines = list(split(table, by, [effort]))
+    target = None if target is None else checked("target", target, "non_negative")
+    ringed = np.zeros(len(table), bool)
+    if circled is not None:
+        ringed = np.isclose(along, checked("circled", circled, "non_negative"))
+        if not ringed.any():
+            raise InputError(f"circled is {circled:g}: no design has that {effort}.")
+
+    ax, entries = style.axes(ax), []
+    for number, (name, rows) in enumerate(lines):
+        rows = rows[np.argsort(along[rows])]
+        look = style.series(number) | {"linestyle": style.dashes(number), "markersize": 4}
+        (line,) = ax.plot(along[rows], values[rows], label="_designs", **look)
+        entries += [] if by is None else [(line, name)]
+    if ringed.any():
+        ax.plot(along[ringed], values[ringed], "ko", ms=13, mfc="none", label="_circled")
+    if target is not None:
+        line = ax.axhline(target, color=style.GREY, linewidth=2.5, alpha=0.5, label="_target")
+        shown = style.percent(target) if measure in _SHARES else text.number(target)
+        entries.append((line, f"Target: {shown}"))
+    entries += mark_missing(ax, along[~np.isfinite(values)])
+    ax.set_ylim(0, 1.08 * max([*values[np.isfinite(values)], target or 0]) or 1)
+    style.numeric(ax.xaxis, effort)
+    style.numeric(ax.yaxis, _MEASURES.get(measure, measure), percentages=measure in _SHARES)
+    style.legend(ax, entries, by)
+    return ax
+
+
+def mark_missing(ax: Axes, places: Any) -> list[tuple[Any, str]]:
+    """Crosses along the top where there is no figure, and their entry in the legend."""
+    if not len(places):
+        return []
+    top = {"transform": ax.get_xaxis_transform(), "clip_on": False, "label": "_missing"}
+    (crosses,) = ax.plot(places, np.ones(len(places)), "kx", **top)  # type: ignore[arg-type]
+    return [(crosses, "Not estimable")]
+
+
+def checked_table(name: str, table: Any) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame) or table.empty or table.columns.has_duplicates:
+        raise InputError(f"{name} must be a DataFrame with some rows, and no column named twice.")
+    return table.reset_index(drop=True).rename(columns=str)
+
+
+def numbers(table: pd.DataFrame, argument: str, column: str) -> Any:
+    values = table[choose(argument, column, list(table.columns))]
+    if values.dtype.kind not in "iuf":
+        raise InputError(f"{argument} is {column!r}: that column must hold numbers.")
+    return values.to_numpy(float, na_value=np.nan)
+
+
+def varying(table: pd.DataFrame, but: Sequence[str | None]) -> list[str]:
+    return [
+        name for name in table.columns if name not in but and table[name].map(str).nunique() > 1
+    ]
+
+
+def shown(value: Any) -> str:
+    return f"{value:,.10g}" if isinstance(value, int | float | np.number) else str(value)
+
+
+def split(table: pd.DataFrame, by: str | None, along: list[str]) -> Iterator[tuple[str, Any]]:
+    """Each line's name and row numbers. A line through unlike designs would mislead."""
+    keys = pd.Series("", table.index)
+    if by is not None:
+        keys = table[choose("by", by, list(table.columns))].map(shown)
+    if keys.nunique() > _MOST_LINES:
+        raise InputError(f"by is {by!r}, with {keys.nunique():,} values: {_MOST_LINES} lines fit.")
+    for key in keys.unique():
+        rows = np.flatnonzero(keys == key)
+        if table[along].iloc[rows].map(str).duplicated().any():
+            raise InputError(
+                f"Several rows of one line have the same {along[0]}: name the column that tells "
+                "them apart in by, or plot fewer rows."
+            )
+        yield key, rows
