@@ -214,7 +214,7 @@ def test_the_column_or_the_user_settles_the_order():
         (["13/4/2018", "4/13/2018"], "'4/13/2018' is not a date with the day first"),
         (["2018-02-30"], "'2018-02-30' is not a date"),
         (["2018-02-03 25:00"], "has a time"),
-        ([43265], "'43265' is not a date"),
+        ([165], "'165' is not a date"),
         (["2018-02-03", ""], "date is missing"),
     ],
 )

@@ -14,8 +14,9 @@ from markrecap.core.arrays import Array
 from markrecap.core.batch import Batch, Observed
 from markrecap.core.checks import checked
 from markrecap.core.errors import ConvergenceError, InputError, NotEstimableError, refuse_unknown
-from markrecap.core.estimator import Reader, estimator
+from markrecap.core.estimator import estimator
 from markrecap.core.result import Result
+from markrecap.io.options import table_reader
 from markrecap.io.tables import find_column, is_path, place, read_table, with_numbers
 
 _COUNTS = ("examined", "recaptured")
@@ -50,7 +51,7 @@ def _read_surveys(source: Any) -> pd.DataFrame:
     return table
 
 
-Surveys: TypeAlias = Annotated[Any, Reader(_read_surveys)]
+Surveys: TypeAlias = Annotated[Any, table_reader(_read_surveys)]
 
 
 class _Design(NamedTuple):

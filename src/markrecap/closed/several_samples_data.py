@@ -8,8 +8,16 @@ import pandas as pd
 from markrecap.core.arrays import Array
 from markrecap.core.checks import checked, checked_list
 from markrecap.core.errors import InputError
-from markrecap.core.estimator import Reader
-from markrecap.io.tables import find_column, is_path, place, read_table, with_numbers
+from markrecap.io.options import table_reader
+from markrecap.io.tables import (
+    find_column,
+    is_path,
+    mapping_note,
+    place,
+    read_table,
+    with_notes,
+    with_numbers,
+)
 
 _NAMES = ("caught", "recaptured", "released")
 # R is the fish released in FSA's layout, and the recaptures in fishmethods'.
@@ -54,10 +62,13 @@ def _read_samples(source: Any) -> pd.DataFrame:
         )
     if "nm" in layout:
         counts["released"] += counts["recaptured"]
-    return pd.DataFrame(counts)
+    roles = dict(zip(columns, _NAMES, strict=False))
+    if "nm" in layout:
+        roles[columns[-1]] = "newly marked"
+    return with_notes(pd.DataFrame(counts), mapping_note(roles) if is_path(source) else ())
 
 
-Samples: TypeAlias = Annotated[Any, Reader(_read_samples)]
+Samples: TypeAlias = Annotated[Any, table_reader(_read_samples)]
 
 
 def series_from(

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from markrecap.core.arrays import Array, Mask
 from markrecap.core.checks import broken_rules, checked
 from markrecap.core.errors import InputError, refuse_unknown, suggestion
-from markrecap.core.estimator import Reader
+from markrecap.io.options import table_reader
 from markrecap.io.site_tree import SiteTree, code_text
 from markrecap.io.tables import find_column, is_path, place, read_table, with_numbers
 
@@ -27,7 +27,7 @@ def _read_detections(source: Any) -> pd.DataFrame:
     return with_numbers(table) if is_path(source) else table
 
 
-Detections: TypeAlias = Annotated[Any, Reader(_read_detections)]
+Detections: TypeAlias = Annotated[Any, table_reader(_read_detections)]
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import pandas as pd
 from markrecap.core.arrays import Array
 from markrecap.core.checks import checked
 from markrecap.core.errors import InputError, NotEstimableError
-from markrecap.core.estimator import Reader
 from markrecap.escapement.occupancy_data import Tally, label_of
 from markrecap.escapement.occupancy_model import divide
+from markrecap.io.options import table_reader
 from markrecap.io.tables import find_column, is_path, place, read_table, with_numbers
 from markrecap.ratio.estimates import joint
 
@@ -35,7 +35,7 @@ def _read_totals(source: Any) -> pd.DataFrame:
     return with_numbers(table) if is_path(source) else table
 
 
-Escapement: TypeAlias = Annotated[Any, Reader(_read_totals)]
+Escapement: TypeAlias = Annotated[Any, table_reader(_read_totals, prefix="escapement_")]
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,15 @@ from markrecap.core.arrays import Array
 from markrecap.core.batch import Batch, Finding, Status
 from markrecap.core.checks import checked
 from markrecap.core.errors import InputError, NotEstimableError
-from markrecap.core.estimator import Reader, estimator, result_of
+from markrecap.core.estimator import estimator, result_of
 from markrecap.core.intervals import Request, log_limits
 from markrecap.core.result import Result
 from markrecap.escapement.survey_tables import REACH_COLUMNS, load_counts, reach_label
+from markrecap.io.options import table_reader
 from markrecap.ratio.estimates import Estimate, Lineage, Source, traced
 
 Counts: TypeAlias = Annotated[
-    Any, Reader(load_counts, options=(("day_first", bool, "whether 3/4/2018 is 3 April"),))
+    Any, table_reader(load_counts, ("day_first", bool, "whether 3/4/2018 is 3 April"))
 ]
 
 _LONG_GAP_IN_LIVES = 2

@@ -11,12 +11,13 @@ from scipy import special
 from markrecap.core.arrays import Array
 from markrecap.core.batch import Batch, Finding, Status
 from markrecap.core.errors import InputError, NotEstimableError
-from markrecap.core.estimator import Reader, estimator, result_of
+from markrecap.core.estimator import estimator, result_of
 from markrecap.core.intervals import Request
 from markrecap.core.result import Result
 from markrecap.core.special import critical_z
 from markrecap.escapement import survey_neighbours as neighbours
 from markrecap.escapement.survey_tables import load_reaches
+from markrecap.io.options import table_reader
 from markrecap.ratio.estimates import Estimate, Lineage, Source, traced
 
 _FEW_REACHES = 10
@@ -37,7 +38,7 @@ class _Sampling(NamedTuple):
     example={"reaches": {"density": [50.0, 46.7, 32.0, 0.0, 21.1, 8.9]}, "frame_length": 215}
 )
 def expand_to_frame(
-    reaches: Annotated[Any, Reader(load_reaches)],
+    reaches: Annotated[Any, table_reader(load_reaches)],
     *,
     frame_length: Estimate,
     variance: Literal["auto", "local", "non_spatial"] = "auto",

@@ -25,6 +25,9 @@ _SPELLED = (
 _CLOCK = re.compile(r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))? *([ap]m)? *(?:z|[+-]\d\d:?\d\d)?")
 # As in POSIX, a two-digit year lies between 1969 and 2068.
 _FIRST_SHORT_YEAR = 1969
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
+# A spreadsheet counts days from its epoch. These run from 1954 to 2064.
+_SERIAL, _EPOCH = re.compile(r"[2-5]\d{4}(?:\.\d+)?"), dt.datetime(1899, 12, 30)
 _UNREADABLE = "is not a date: write it as 2018-06-14 or 2018-06-14 09:30"
 
 _Refusal: TypeAlias = Callable[[int, str], NoReturn]
@@ -112,7 +115,9 @@ def _is_day_first(texts: Sequence[str], refuse: _Refusal) -> bool:
 
 
 def _day(text: str, day_first: bool) -> dt.date:
-    if match := _YEAR_FIRST.fullmatch(text):
+    if _SERIAL.fullmatch(text):
+        return _EPOCH + dt.timedelta(seconds=round(float(text) * 86_400))
+    if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
         return dt.date(*map(int, match.groups()))
     if match := _YEAR_LAST.fullmatch(text):
         day, month = (match[1], match[2]) if day_first else (match[2], match[1])

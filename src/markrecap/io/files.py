@@ -10,12 +10,18 @@ MAX_FILE_BYTES = 500_000_000
 
 
 def read_bytes(path: Path) -> bytes:
+    too_large = InputError(f"{path} is over the limit of {MAX_FILE_BYTES // 10**6} MB.")
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES // 10**6} MB.")
-        return path.read_bytes()
+            raise too_large
+        with path.open("rb") as file:
+            # A pipe does not know its size.
+            raw = file.read(None if path.is_file() else MAX_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise too_large
+    return raw
 
 
 def read_text(path: Path) -> str:

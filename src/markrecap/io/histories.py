@@ -9,20 +9,33 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from markrecap.core.arrays import Array, Mask
-from markrecap.core.checks import broken_rules, checked_whole
+from markrecap.core.arrays import Mask
+from markrecap.core.checks import checked_whole
 from markrecap.core.errors import InputError, refuse_unknown
-from markrecap.core.estimator import Reader
+from markrecap.io.files import read_bytes
+from markrecap.io.history_cells import FREQ_NAMES, HISTORY_NAMES, as_text, frequencies
 from markrecap.io.mark import read_inp, refuse_live_dead_pairs
-from markrecap.io.tables import find_column, is_path, place, read_table, with_numbers
+from markrecap.io.options import table_reader
+from markrecap.io.tables import (
+    as_file,
+    column_key,
+    find_column,
+    is_inp,
+    is_path,
+    mapping_note,
+    notes_of,
+    place,
+    read_table,
+    renamed,
+    with_notes,
+    with_numbers,
+)
 
-_HISTORY_NAMES = ("history", "ch", "cap_hist")
-_FREQ_NAMES = ("freq", "frequency", "count")
 _LABEL_NAMES = ("id", "tag", "tag_code", "fish", "group")
+# The names under which counts.py imports them.
+_HISTORY_NAMES, _FREQ_NAMES = HISTORY_NAMES, FREQ_NAMES
 _AS_DIGITS = {"True": "1", "TRUE": "1", "1.0": "1", "False": "0", "FALSE": "0", "0.0": "0"}
 _MAX_PAD = 10_000
-# A float keeps no more digits than this.
-_EXACT_FLOATS = 1e16
 
 
 def read_histories(
@@ -41,7 +54,7 @@ def read_histories(
 
     Parameters
     ----------
-    source : a CSV or MARK .inp file, a DataFrame, a dict of columns or a list of histories.
+    source : a CSV, TSV, .xlsx or MARK .inp file, a DataFrame, a dict or a list of histories.
     groups : for a .inp file, the names or the number of its frequency columns.
     covariates : for a .inp file, the names or the number of its covariate columns.
     pad : the number of occasions, to restore leading zeros that a spreadsheet dropped.
@@ -57,9 +70,16 @@ def read_histories(
     """
     width = 0 if pad is None else checked_whole("pad", pad, 1, _MAX_PAD)
     table = _table(source, groups, covariates)
+    notes = list(notes_of(table))
+    if occasions is None and (atlas := _atlas_column(table)):
+        history = [
+            "1" + text.zfill(width - 1) if text else "" for text in map(as_text, table[atlas])
+        ]
+        table = table.drop(columns=atlas).assign(history=history)
+        notes.append(f"Read {atlas!r} as ATLAS histories, and put a 1 before each for the release.")
     table = _with_occasions_joined(table, occasions)
-    history_name, freq_name = _history_column(table), find_column(table, _FREQ_NAMES)
-    freq = np.ones(len(table)) if freq_name is None else _frequencies(table, freq_name)
+    history_name, freq_name = _history_column(table), find_column(table, FREQ_NAMES)
+    freq = np.ones(len(table)) if freq_name is None else frequencies(table, freq_name)
     if not freq.all():
         table, freq = table[freq != 0], freq[freq != 0]
     if not len(table):
@@ -69,25 +89,24 @@ def read_histories(
     freq = np.where(removed, -np.abs(freq), freq)
     if is_path(source):
         refuse_live_dead_pairs(Path(source), histories.tolist(), freq)
+        notes += mapping_note({history_name: "history", freq_name: "freq"})
     result = table.drop(columns=[name for name in (history_name, freq_name) if name is not None])
-    if is_path(source) and not _is_inp(source):
+    if is_path(source) and not is_inp(source):
         result = with_numbers(result, keep=["group"])
     result = result.reset_index(drop=True)
     result.insert(0, "history", histories)
     result.insert(1, "freq", freq.astype(np.int64) if (freq == np.rint(freq)).all() else freq)
-    return result
+    return with_notes(result, notes)
 
 
 Histories: TypeAlias = Annotated[
     Any,
-    Reader(
+    table_reader(
         read_histories,
-        options=(
-            ("groups", Sequence[str], "names or number of a .inp file's frequency columns"),
-            ("covariates", Sequence[str], "names or number of a .inp file's covariate columns"),
-            ("pad", float, "number of occasions, to restore leading zeros lost in a spreadsheet"),
-            ("occasions", Sequence[str], "names of the 0/1 columns, if each occasion has its own"),
-        ),
+        ("groups", Sequence[str], "names or number of a .inp file's frequency columns"),
+        ("covariates", Sequence[str], "names or number of a .inp file's covariate columns"),
+        ("pad", float, "number of occasions, to restore leading zeros lost in a spreadsheet"),
+        ("occasions", Sequence[str], "names of the 0/1 columns, if each occasion has its own"),
     ),
 ]
 
@@ -99,13 +118,11 @@ def detections(histories: pd.DataFrame) -> tuple[Mask, NDArray[np.intp]]:
     return characters.reshape(len(distinct), -1) == ord("1"), codes
 
 
-def _is_inp(source: Any) -> bool:
-    return is_path(source) and Path(source).suffix.lower() == ".inp"
-
-
 def _table(source: Any, groups: Any, covariates: Any) -> pd.DataFrame:
-    if _is_inp(source):
-        return read_inp(Path(source), groups, covariates)
+    if is_inp(source):
+        file = as_file(source)
+        table = read_inp(file.path, file.text(read_bytes(file.path)), groups, covariates)
+        return with_notes(renamed(table, file.columns, file.notes), file.notes)
     if groups is not None or covariates is not None:
         raise InputError(
             "groups and covariates describe the columns of a MARK .inp file. "
@@ -115,15 +132,21 @@ def _table(source: Any, groups: Any, covariates: Any) -> pd.DataFrame:
     return read_table(source if is_table or not np.iterable(source) else {"history": source})
 
 
+def _atlas_column(table: pd.DataFrame) -> str | None:
+    if find_column(table, HISTORY_NAMES) is None and find_column(table, ["release"]):
+        return find_column(table, ["detections"])
+    return None
+
+
 def _with_occasions_joined(table: pd.DataFrame, occasions: Sequence[str] | None) -> pd.DataFrame:
     """The table with a history in place of its 0/1 columns, if that is its layout."""
-    if find_column(table, _HISTORY_NAMES) is not None:
+    if find_column(table, HISTORY_NAMES) is not None:
         if occasions is not None:
             raise InputError("The table has a column of histories already: leave out occasions.")
         return table
     if occasions is None:
         # All the other columns or none: picking out the 0/1 ones would drop one with a typing slip.
-        names = [n for n in table if str(n).strip().lower() not in _FREQ_NAMES + _LABEL_NAMES]
+        names = [n for n in table if column_key(n) not in FREQ_NAMES + _LABEL_NAMES]
     else:
         names = [occasions] if isinstance(occasions, str) else list(occasions)
         refuse_unknown(names, [str(name) for name in table], "a column of the table")
@@ -133,7 +156,7 @@ def _with_occasions_joined(table: pd.DataFrame, occasions: Sequence[str] | None)
         return table
     history = np.full(len(table), "", dtype=object)
     for name in names:
-        cells = table[name].astype(object).map(_as_text).replace(_AS_DIGITS)
+        cells = table[name].astype(object).map(as_text).replace(_AS_DIGITS)
         if (bad := ~cells.isin(["0", "1"]).to_numpy()).any():
             fault = f"in {place(table, bad.argmax())}, {name} is {cells.iloc[bad.argmax()]!r}"
             raise InputError(
@@ -148,7 +171,7 @@ def _with_occasions_joined(table: pd.DataFrame, occasions: Sequence[str] | None)
 
 
 def _history_column(table: pd.DataFrame) -> str:
-    name = find_column(table, _HISTORY_NAMES)
+    name = find_column(table, HISTORY_NAMES)
     if name is None:
         raise InputError(
             "The table needs a column named history, ch or cap_hist, but has "
@@ -159,32 +182,6 @@ def _history_column(table: pd.DataFrame) -> str:
     return name
 
 
-def _frequencies(table: pd.DataFrame, name: str) -> Array:
-    cells = table[name]
-    if cells.dtype.kind in "iuf":
-        freq = cells.to_numpy(dtype=float, na_value=np.nan)
-    else:
-        # As text, True and dates are not numbers.
-        numbers = pd.to_numeric(cells.astype(str), errors="coerce")
-        freq = numbers.to_numpy(dtype=float, na_value=np.nan)
-    if np.isnan(freq).any():
-        row = np.isnan(freq).argmax()
-        cell = cells.astype(object).iloc[row]
-        fault = "missing" if _is_blank(cell) else f"{cell!r}, not a number"
-        raise InputError(f"In {place(table, row)}, {name} is {fault}.")
-    # Any negative but R's missing integer counts removed fish.
-    sizes = np.where(freq == np.iinfo(np.int32).min, freq, np.abs(freq))
-    for broken, rule in broken_rules(sizes, "count", fractional=True):
-        if broken.any():
-            row = broken.argmax()
-            raise InputError(f"In {place(table, row)}, {name} is {freq[row]:.15g}: {rule}.")
-    return freq
-
-
-def _is_blank(cell: Any) -> bool:
-    return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
-
-
 def _histories(table: pd.DataFrame, name: str, width: int) -> tuple["pd.Series[str]", Mask]:
     """Each row's history as 0s and 1s, and whether it ended in a 2."""
     try:
@@ -193,7 +190,7 @@ def _histories(table: pd.DataFrame, name: str, width: int) -> tuple["pd.Series[s
         raise InputError("Each history must be text, such as '1011', not a list.") from None
     if codes.min() < 0:
         raise InputError(f"In {place(table, codes.argmin())}, the history is missing.")
-    texts = [_as_text(cell) for cell in distinct.tolist()]
+    texts = [as_text(cell) for cell in distinct.tolist()]
     padded = [text.zfill(width) for text in texts]
     if fault := _first_fault(texts) or _first_misfit(padded, codes, width):
         code, words = fault
@@ -201,12 +198,6 @@ def _histories(table: pd.DataFrame, name: str, width: int) -> tuple["pd.Series[s
     removed = np.array(["2" in text for text in padded])
     clean = pd.Series([text.replace("2", "1") for text in padded], dtype=str)
     return clean.take(codes).reset_index(drop=True), removed[codes]
-
-
-def _as_text(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell)) if cell < _EXACT_FLOATS else f"{cell:E}"
-    return str(cell).strip()
 
 
 def _first_fault(texts: list[str]) -> tuple[int, str] | None:

@@ -11,21 +11,29 @@ import pandas as pd
 from markrecap.core.arrays import Array
 from markrecap.core.checks import checked_whole
 from markrecap.core.errors import InputError
-from markrecap.io.files import read_text
-from markrecap.io.tables import line_index
+from markrecap.io.grid import MAX_COLUMNS, refuse_oversize
 
-_MAX_COLUMNS = 10_000
 # Histories are refused as live-dead pairs only if recaptures would look so this rarely.
 _PAIRS_BY_CHANCE = 1e-6
 
 
-def read_inp(path: Path, groups: Any, covariates: Any) -> pd.DataFrame:
+def inp_columns(path: Path, text: str) -> tuple[list[int], dict[str, list[str]]]:
+    """Each record's line, and the records as they stand: a history, then its numbers."""
+    lines, histories, numbers = _records(path, text)
+    refuse_live_dead_pairs(path, histories, np.ones(len(histories)))
+    width = numbers.shape[1]
+    names = ["freq"] if width == 1 else [f"number{i}" for i in range(1, width + 1)]
+    cells = [[f"{number:.15g}" for number in column] for column in numbers.T]
+    return lines, {"history": histories, **dict(zip(names, cells, strict=True))}
+
+
+def read_inp(path: Path, text: str, groups: Any, covariates: Any) -> pd.DataFrame:
     """A row for each record and group, indexed by line. The histories are not yet checked."""
     group_names = _names("groups", groups, "", least=1)
     covariate_names = _names("covariates", covariates, "covariate", least=0)
     if taken := {"history", "freq", "group"} & {name.lower() for name in covariate_names}:
         raise InputError(f"covariates cannot include {min(taken)!r}: that column has another use.")
-    lines, histories, numbers = _records(path)
+    lines, histories, numbers = _records(path, text)
     n_groups, n_columns = len(group_names) or 1, numbers.shape[1]
     if n_groups + len(covariate_names) != n_columns:
         refuse_live_dead_pairs(path, histories, np.ones(len(histories)))
@@ -41,7 +49,7 @@ def read_inp(path: Path, groups: Any, covariates: Any) -> pd.DataFrame:
     if group_names:
         columns["group"] = np.tile(group_names, len(lines))
     columns |= dict(zip(covariate_names, numbers[record, n_groups:].T, strict=True))
-    return pd.DataFrame(columns, line_index(path, lines)[record])
+    return pd.DataFrame(columns, pd.Index(lines, name=f"{path}, line")[record])
 
 
 def refuse_live_dead_pairs(path: Path, histories: list[str], freq: Array) -> None:
@@ -80,7 +88,7 @@ def _names(argument: str, value: Any, stem: str, least: int) -> list[str]:
     # The command line sends a number as a list of one word.
     if len(items) == 1 and (not isinstance(items[0], str) or items[0].isdecimal()):
         number = float(items[0]) if isinstance(items[0], str) else items[0]
-        count = checked_whole(argument, number, least, _MAX_COLUMNS)
+        count = checked_whole(argument, number, least, MAX_COLUMNS)
         return [f"{stem}{i}" for i in range(1, count + 1)]
     names = [str(item) for item in items]
     if len(set(names)) < len(names) or not all(names):
@@ -88,12 +96,13 @@ def _names(argument: str, value: Any, stem: str, least: int) -> list[str]:
     return names
 
 
-def _records(path: Path) -> tuple[list[int], list[str], Array]:
+def _records(path: Path, text: str) -> tuple[list[int], list[str], Array]:
+    refuse_oversize(path, text.count(";"), 1)
     # A comment leaves its line breaks behind, so that errors give the right line.
     text = re.sub(
         r"/\*.*?(?:\*/|(\Z))",
         lambda found: "/*" if found[1] is not None else " " + "\n" * found[0].count("\n"),
-        read_text(path).rstrip("\x1a"),
+        text,
         flags=re.S,
     )
     if text.endswith("/*"):
@@ -115,6 +124,7 @@ def _records(path: Path) -> tuple[list[int], list[str], Array]:
             raise InputError(f"{where} does not end with a semicolon, as a MARK record must.")
         if len(fields) == 1:
             raise InputError(f"{where} has no frequency after the history {fields[0]!r}.")
+        refuse_oversize(path, len(rows), len(fields))
         rows.append([_number(where, field) for field in fields[1:]])
         if len(rows[-1]) != len(rows[0]):
             raise InputError(

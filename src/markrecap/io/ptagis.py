@@ -13,6 +13,7 @@ from markrecap.io.dates import parse_dates
 from markrecap.io.ptagis_result import TagEvents
 from markrecap.io.ptagis_tables import NO_ANTENNA, read_antennas, read_events, tag_origins
 from markrecap.io.site_tree import SiteTree, code_text
+from markrecap.io.tables import notes_of
 
 _ANTENNA = ["site_code", "config_id", "antenna_id"]
 _OUTSIDE, _UNKNOWN = "", " "
@@ -36,7 +37,7 @@ def read_ptagis(
 
     Parameters
     ----------
-    events : the export, as a CSV file, a DataFrame or a dict of columns.
+    events : the export, as a file, a DataFrame or a dict of columns.
     antennas : a table of site_code, config_id, antenna_id and node. By default a site is a node.
     tree : a table of parent and child sites. Without it no branch is dropped.
     start_site : where each fish's record begins. The tree's root, or else its first event.
@@ -46,6 +47,9 @@ def read_ptagis(
     day_first : whether 3/4/2018 is 3 April. PTAGIS writes the month first.
     """
     table = read_events(events, needs_antennas=antennas is not None, day_first=day_first)
+    reading = notes_of(table)
+    # pandas copies attrs at every step.
+    table.attrs = {}
     first, last = _window(start, end, day_first)
     river = None if tree is None else SiteTree.read(tree)
     start_site = _start_site(start_site, river)
@@ -97,7 +101,7 @@ def read_ptagis(
     for alarm in alarms:
         warnings.warn(alarm, stacklevel=2)
     kept = used[["fish", "node", "time", "is_recovery", "after_recovery"]].reset_index(drop=True)
-    notes = (*alarms, *layout.notes)
+    notes = (*alarms, *layout.notes, *reading)
     return TagEvents(
         detections, dropped, summary.rename("rows"), notes, kept, layout.site_of, start_site
     )

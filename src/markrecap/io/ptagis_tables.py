@@ -1,5 +1,6 @@
 """The tables behind a PTAGIS study, checked: tag events, antennas and origins."""
 
+import codecs
 from collections.abc import Callable, Mapping, Sequence
 from io import BytesIO
 from pathlib import Path
@@ -11,8 +12,18 @@ import pandas as pd
 from markrecap.core.errors import InputError, refuse_unknown
 from markrecap.io.dates import parse_dates
 from markrecap.io.files import read_bytes
+from markrecap.io.grid import refuse_oversize
 from markrecap.io.site_tree import code_text
-from markrecap.io.tables import find_column, is_path, line_index, place, read_table
+from markrecap.io.tables import (
+    TableFile,
+    find_column,
+    is_path,
+    line_index,
+    notes_of,
+    place,
+    read_table,
+    with_notes,
+)
 
 NO_ANTENNA = "NA"
 _HEADERS = {
@@ -33,7 +44,8 @@ _ORIGINS = ("W", "H", "Unknown")
 
 def read_events(source: Any, *, needs_antennas: bool, day_first: bool) -> pd.DataFrame:
     """A row per event. Codes are categorical and sorted, so that they ignore row order."""
-    table = _plain_export(Path(source)) if is_path(source) else None
+    is_plain = is_path(source) and not isinstance(source, TableFile)
+    table = _plain_export(Path(source)) if is_plain else None
     table = read_table(source) if table is None else table
     required = ["tag_code", "site_code", "time", *["antenna_id", "config_id"] * needs_antennas]
     _require(table, required, "The tag history")
@@ -59,7 +71,7 @@ def read_events(source: Any, *, needs_antennas: bool, day_first: bool) -> pd.Dat
     released = _cells(table, "release_time")[is_mark].dropna()
     released = released[~released.isin(["", "NA"])]
     events["release_time"] = parse_dates(released, _HEADERS["release_time"][0], day_first)
-    return events
+    return with_notes(events, notes_of(table))
 
 
 def read_antennas(source: Any) -> dict[tuple[str, str, str], str]:
@@ -112,11 +124,14 @@ def _one_each(pairs: Sequence[Sequence[str]]) -> dict[str, str]:
 
 def _plain_export(path: Path) -> pd.DataFrame | None:
     """A file with one whole row to a line, read quickly. None leaves it to ``read_table``."""
-    raw = read_bytes(path).rstrip(b"\r\n")
-    header = [name.strip('"') for name in raw[: raw.find(b"\n")].decode("latin-1").split(",")]
+    raw = read_bytes(path).removeprefix(codecs.BOM_UTF8).rstrip(b"\r\n")
+    if not raw.isascii() or b"\0" in raw:
+        return None
+    header = [name.strip('" \r') for name in raw[: raw.find(b"\n")].decode("latin-1").split(",")]
     lines = raw.count(b"\n") + 1
     if len(set(header)) < len(header) or raw.count(b",") != lines * (len(header) - 1):
         return None
+    refuse_oversize(path, lines - 1, len(header))
     try:
         table = pd.read_csv(BytesIO(raw), dtype=object, na_filter=False, skipinitialspace=True)
     except ValueError:
@@ -124,18 +139,22 @@ def _plain_export(path: Path) -> pd.DataFrame | None:
     if len(table) != lines - 1 or not isinstance(table.index, pd.RangeIndex):
         return None
     table.index = line_index(path, range(2, lines + 1))
-    return None if (table.iloc[:, 0] == "").any() else table
+    # Titles, units, totals and footnotes have no tag code or no time.
+    tags, times = _cells(table, "tag_code"), _cells(table, "time")
+    if not len(table) or "" in tags.to_numpy() or "" in times.to_numpy():
+        return None
+    ends = [*tags.iloc[[0, -1]], *times.iloc[[0, -1]]]
+    return table if all(any(map(str.isdigit, cell)) for cell in ends) else None
 
 
 def _name(table: pd.DataFrame, key: str) -> str | None:
-    headers = [header.lower() for header in _HEADERS[key]]
-    return find_column(table, [*headers, *(header.replace(" ", "_") for header in headers), key])
+    return find_column(table, [*_HEADERS[key], key])
 
 
 def _require(table: pd.DataFrame, keys: Sequence[str], what: str, spelled: bool = True) -> None:
     if missing := [_HEADERS[k][0] if spelled else k for k in keys if _name(table, k) is None]:
         raise InputError(
-            f"{what} lacks {', '.join(map(repr, missing))}. Its columns, from its first line, "
+            f"{what} lacks {', '.join(map(repr, missing))}. Its columns "
             f"are {', '.join(map(repr, table.columns)) or 'none'}."
         )
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self, TypeAlias
 import pandas as pd
 
 from markrecap.core.errors import InputError, suggestion
-from markrecap.core.estimator import Reader
+from markrecap.io.options import table_reader
 from markrecap.io.tables import find_column, place, read_table
 
 
@@ -18,7 +18,7 @@ def read_tree(source: Any) -> pd.DataFrame:
 
     Parameters
     ----------
-    source : a CSV file, a DataFrame or a dict, with the columns parent and child.
+    source : a file, a DataFrame or a dict, with the columns parent and child.
     """
     table = read_table(source)
     links = list(zip(_sites(table, "parent"), _sites(table, "child"), strict=True))
@@ -41,7 +41,7 @@ def read_tree(source: Any) -> pd.DataFrame:
     return pd.DataFrame({"parent": list(parents.values()), "child": list(parents)}, dtype=str)
 
 
-Tree: TypeAlias = Annotated[Any, Reader(read_tree)]
+Tree: TypeAlias = Annotated[Any, table_reader(read_tree, prefix="tree_")]
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ import pandas as pd
 
 from markrecap.core.checks import checked
 from markrecap.core.errors import InputError
-from markrecap.core.estimator import Reader
-from markrecap.io.tables import is_path, place, read_table
+from markrecap.io.layout import NOT_THE_SUM
+from markrecap.io.options import table_reader
+from markrecap.io.tables import column_key, is_path, notes_of, place, read_table
 
 _LABEL_NAMES = ("row", "stratum")
 
@@ -18,6 +19,16 @@ def read_strata(source: Any) -> pd.DataFrame:
     table = read_table(_columns(source) if _is_matrix(source) else source)
     if is_path(source) and all(_is_number(name) for name in table.columns):
         raise InputError(f"{source} starts with counts: add a header line that names the columns.")
+    if any(NOT_THE_SUM in note for note in notes_of(table)):
+        raise InputError(
+            f"The last row {NOT_THE_SUM}. Label it 'unmarked' if it is the unmarked catch, "
+            "without the recaptures; otherwise remove it."
+        )
+    if table.shape[1] and column_key(table.columns[-1]) in ("total", "totals", "sum"):
+        raise InputError(
+            f"The last column is {table.columns[-1]!r}, but it must hold the marked fish that "
+            "were never recovered: remove the totals."
+        )
     if table.shape[1] and _holds_labels(table.iloc[:, 0]):
         table = table.iloc[:, 1:]
     if min(table.shape) < 2:
@@ -34,7 +45,7 @@ def read_strata(source: Any) -> pd.DataFrame:
     return pd.DataFrame(counts, columns=[str(name) for name in table.columns])
 
 
-StrataTable: TypeAlias = Annotated[Any, Reader(read_strata)]
+StrataTable: TypeAlias = Annotated[Any, table_reader(read_strata)]
 
 
 def _is_matrix(source: Any) -> bool:

@@ -8,9 +8,18 @@ import pandas as pd
 
 from markrecap.core.checks import broken_rules
 from markrecap.core.errors import InputError
-from markrecap.core.estimator import Reader
-from markrecap.io.histories import _FREQ_NAMES, _HISTORY_NAMES, _as_text, _frequencies
-from markrecap.io.tables import find_column, is_path, place, read_table, with_numbers
+from markrecap.io.history_cells import FREQ_NAMES, HISTORY_NAMES, as_text, frequencies
+from markrecap.io.options import table_reader
+from markrecap.io.tables import (
+    find_column,
+    is_path,
+    mapping_note,
+    notes_of,
+    place,
+    read_table,
+    with_notes,
+    with_numbers,
+)
 
 CODES = {
     "identical": ("1000", "1010", "1100", "1111", "111X", "0010"),
@@ -26,13 +35,13 @@ def read_tag_codes(source: Any) -> pd.DataFrame:
     table = read_table(source if is_table or not np.iterable(source) else {"history": source})
     if isinstance(source, pd.DataFrame) and str(source.index.name).endswith(", line"):
         table.index = source.index
-    code_name, freq_name = find_column(table, _HISTORY_NAMES), find_column(table, _FREQ_NAMES)
+    code_name, freq_name = find_column(table, HISTORY_NAMES), find_column(table, FREQ_NAMES)
     if code_name is None:
         raise InputError(
             "The table needs a column named history, ch or cap_hist, with codes such as 1100, "
             f"but has {', '.join(map(repr, table.columns)) or 'no columns'}."
         )
-    freq = np.ones(len(table)) if freq_name is None else _frequencies(table, freq_name)
+    freq = np.ones(len(table)) if freq_name is None else frequencies(table, freq_name)
     for broken, rule in broken_rules(freq, "count"):
         if broken.any():
             row = broken.argmax()
@@ -42,13 +51,14 @@ def read_tag_codes(source: Any) -> pd.DataFrame:
 
     result = table.drop(columns=[name for name in (code_name, freq_name) if name is not None])
     if is_path(source):
-        result = with_numbers(result)
+        notes = [*notes_of(table), *mapping_note({code_name: "history", freq_name: "freq"})]
+        result = with_notes(with_numbers(result), notes)
     result.insert(0, "history", _codes(table, code_name))
     result.insert(1, "freq", freq.astype(np.int64))
     return result
 
 
-TagCodes: TypeAlias = Annotated[Any, Reader(read_tag_codes)]
+TagCodes: TypeAlias = Annotated[Any, table_reader(read_tag_codes)]
 
 
 def _codes(table: pd.DataFrame, name: str) -> Any:
@@ -58,7 +68,7 @@ def _codes(table: pd.DataFrame, name: str) -> Any:
         raise InputError("Each history must be text, such as '1100', not a list.") from None
     if which.min() < 0:
         raise InputError(f"In {place(table, which.argmin())}, the history is missing.")
-    texts = [_as_text(cell) for cell in distinct.tolist()]
+    texts = [as_text(cell) for cell in distinct.tolist()]
     # A spreadsheet turns 0010 into 10; no two codes become the same number.
     codes = [text.zfill(4) if text.isdigit() else text.upper() for text in texts]
     for number, code in enumerate(codes):

@@ -1,0 +1,48 @@
+"""The table reader as users call it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from markrecap.io import tables
+from markrecap.io.history_cells import HISTORY_NAMES
+
+_CODE_NAMES = (*HISTORY_NAMES, "detections", "tag_code", "antenna_id")
+
+
+def read_table(
+    source: Any,
+    *,
+    sheet: str | float | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """Read a table as the estimators do.
+
+    Returns a new table whose columns of numbers are numeric. Histories, dates and codes with
+    leading zeros stay text. ``attrs["notes"]`` says what was skipped, renamed or assumed.
+
+    Parameters
+    ----------
+    source : a CSV, TSV, .xlsx or MARK .inp file, a DataFrame or a dict of columns.
+    sheet : a workbook's sheet, by name or by number from 1. By default the first with data.
+    decimal : the decimal mark, "." or ",", where the file does not show it.
+    encoding : the encoding of a file that is not UTF-8 and has no byte-order mark.
+    columns : new names for columns, as ``{"old": "new"}``.
+
+    Examples
+    --------
+    >>> read_table({"Fish": [40, 3]}, columns={"fish": "freq"})
+       freq
+    0    40
+    1     3
+    """
+    table = tables.read_table(
+        source, sheet=sheet, decimal=decimal, encoding=encoding, columns=columns
+    )
+    if tables.is_path(source):
+        codes = [name for name in table.columns if tables.column_key(name) in _CODE_NAMES]
+        table = tables.with_numbers(table, keep=codes)
+    return table.reset_index(drop=True)
