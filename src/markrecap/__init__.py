@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     )
     from markrecap.catalog import estimators
     from markrecap.core.comparison import compare_models, likelihood_ratio_test, model_average
-    from markrecap.core.many import fit_many
+    from markrecap.io.many import fit_many
     from markrecap.core.result import Result
     from markrecap.saved import load, save
 
@@ -54,7 +54,7 @@ __all__ = [
 
 _HOMES = {
     "Result": "core.result",
-    "fit_many": "core.many",
+    "fit_many": "io.many",
     "estimators": "catalog",
     "save": "saved",
     "load": "saved",

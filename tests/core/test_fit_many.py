@@ -5,7 +5,8 @@ from fish import tag_loss_studies
 
 import markrecap as mr
 from markrecap import catalog
-from markrecap.core import many, newton
+from markrecap.core import newton
+from markrecap.io import many
 
 METOLIUS = mr.datasets.metolius()
 

@@ -3,12 +3,14 @@
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 
 from markrecap import catalog
+from markrecap.cli.console import Console
 from markrecap.core.errors import ConvergenceError, InputError, NotEstimableError, choose
 from markrecap.core.version import __version__
 
-FINE, CHECK_FAILED, BAD_INPUT = 0, 1, 2
+FINE, CHECK_FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 _COMMANDS = {
     "audit": "give a verdict on each published figure in an audit file",
@@ -21,6 +23,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     try:
+        with redirect_stdout(Console(sys.stdout)), redirect_stderr(Console(sys.stderr)):
+            return _status(words)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _status(words: list[str]) -> int:
+    try:
         passed = _dispatch(words)
         sys.stdout.flush()
     except (InputError, NotEstimableError, ConvergenceError) as error:
@@ -29,6 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader has gone, as after `| head`; Python would complain again on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return CHECK_FAILED
+    except (MemoryError, OSError) as error:
+        print(f"markrecap: {str(error) or 'Out of memory.'}", file=sys.stderr)
         return CHECK_FAILED
     except SystemExit as stop:  # How argparse ends after --help.
         return int(stop.code or FINE)
@@ -59,12 +72,14 @@ def _overview() -> str:
     from markrecap.cli.estimating import family_help
 
     lines = [
-        "usage: markrecap FAMILY ESTIMATOR [--option VALUE ...] [--json]",
+        "usage: markrecap FAMILY ESTIMATOR [FILE] [--option VALUE ...] [--json] [--plot OUT]",
         "       markrecap audit CLAIMS.toml | validate",
         "",
         *(f"{name}: {summary}" for name, summary in _COMMANDS.items()),
         *(f"\n{family_help(family)}" for family in catalog.FAMILIES),
         "",
+        "An estimator that takes single counts also takes a FILE with a row for each data set:",
+        "      markrecap closed chapman years.csv --csv estimates.csv",
         "Add --help to any command.",
         "Exit status: 0 fine, 1 a claim, check or fit failed, 2 bad input.",
     ]

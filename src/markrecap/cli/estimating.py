@@ -2,21 +2,33 @@
 
 import inspect
 import shlex
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from markrecap import catalog
-from markrecap.cli import flags
+from markrecap.cli import flags, outputs, rows
 from markrecap.cli.parsing import Parser
 from markrecap.core import text
+from markrecap.core.checks import checked_level
 from markrecap.core.errors import InputError, choose
 from markrecap.core.estimator import Argument, Estimator
 from markrecap.core.plain import to_json
+from markrecap.io.counts import read_counts
+from markrecap.io.csv_output import write_csv
 
 _INTERVAL_FLAGS = {
     "level": (float, "confidence level (default: 0.95)"),
     "interval": (str, "interval method, if not the default"),
     "seed": (float, "seed of a resampling interval (default: 0)"),
     "replicates": (float, "its replicates (default: 10,000)"),
+}
+_READING_FLAGS = {
+    "sheet": (str, "the sheet of a workbook"),
+    "decimal": (str, 'the decimal mark, "." or ","'),
+    "encoding": (str, "the encoding of a text file"),
+    "columns": (Mapping[str, str], "the column for any count, such as marked=Tagged"),
 }
 
 
@@ -42,21 +54,30 @@ def _is_positional(spec: Estimator, argument: Argument) -> bool:
     return argument.reader is not None and argument.name == next(iter(spec.arguments))
 
 
-def _example(spec: Estimator) -> str:
-    return shlex.join(["markrecap", *example_words(spec)])
+def _example(spec: Estimator, indent: int) -> str:
+    """The example, continued over lines between one option and the next."""
+    parts = shlex.join(["markrecap", *example_words(spec)]).replace(" --", "\n--").splitlines()
+    lines = [" " * indent + parts[0]]
+    for part in parts[1:]:
+        if len(f"{lines[-1]} {part} \\") > text.WIDTH:
+            lines[-1] += " \\"
+            lines.append(" " * (indent + 3))
+        lines[-1] += f" {part}"
+    return "\n".join(lines)
 
 
 def family_help(family: str) -> str:
     lines = [f"{family}: {catalog.FAMILIES[family]}"]
     for spec in catalog.family_estimators(family).values():
         lines.append(text.paragraph(f"{_command(spec).split()[1]}: {spec.summary}", indent=2))
-        lines.append(f"      {_example(spec)}")
+        lines.append(_example(spec, 6))
     return "\n".join(lines)
 
 
 def _parser(spec: Estimator) -> Parser:
     description = (inspect.getdoc(spec.function) or "").partition("\nParameters\n")[0]
-    parser = Parser(_command(spec), description, _example(spec))
+    parser = Parser(_command(spec), description, _example(spec, 2).lstrip())
+    offered = set(spec.arguments)
     for name, argument in spec.arguments.items():
         shown = (
             ""
@@ -72,28 +93,51 @@ def _parser(spec: Estimator) -> Parser:
             settings = (
                 {"metavar": "FILE"} if argument.reader else flags.settings_for(argument.annotation)
             )
-            parser.add_argument(
-                f"--{_dashed(name)}", required=argument.required, help=words, **settings
-            )
+            required = argument.required and not spec.vectorised
+            parser.add_argument(f"--{_dashed(name)}", required=required, help=words, **settings)
         for option, annotation, words in argument.reader.options if argument.reader else ():
-            parser.add_argument(
-                f"--{_dashed(option)}", help=words, **flags.settings_for(annotation)
-            )
+            if option not in offered:
+                offered.add(option)
+                settings = flags.settings_for(annotation)
+                parser.add_argument(f"--{_dashed(option)}", help=words, **settings)
+    if spec.vectorised:
+        file = parser.add_argument_group("counts from a file")
+        file.add_argument(
+            "file",
+            metavar="FILE",
+            nargs="?",
+            help="a row of counts for each data set, or histories to pool. Counts given as "
+            "options apply to every row.",
+        )
+        for name, (kind, words) in _READING_FLAGS.items():
+            file.add_argument(f"--{name}", help=words, **flags.settings_for(kind))
     output = parser.add_argument_group("output")
     for name, (annotation, words) in _INTERVAL_FLAGS.items():
         if name not in spec.arguments:
             output.add_argument(f"--{name}", help=words, **flags.settings_for(annotation))
     output.add_argument("--json", action="store_true", help="print the result as JSON")
+    output.add_argument("--csv", type=Path, metavar="OUT", help="write the estimates as CSV")
+    output.add_argument("--plot", type=Path, metavar="OUT", help="draw them: .png, .svg or .pdf")
     output.add_argument("--check-r", action="store_true", help="cross-check the result with R")
     return parser
 
 
 def _inputs(spec: Estimator, given: dict[str, Any]) -> dict[str, Any]:
     inputs = {name: value for name, value in given.items() if name in spec.arguments}
-    for name, value in inputs.items():
-        if reader := spec.arguments[name].reader:
-            options = {option: given[option] for option, *_ in reader.options if option in given}
-            inputs[name] = reader.load(value, **options)
+    readers = {name: a.reader for name, a in spec.arguments.items() if a.reader}
+    unused = {option for reader in readers.values() for option, *_ in reader.options}
+    for name in (name for name in readers if name in inputs):
+        options = {option: given[option] for option, *_ in readers[name].options if option in given}
+        inputs[name] = readers[name].load(inputs[name], **options)
+        unused -= options.keys()
+    if spec.vectorised and "file" not in given:
+        unused |= _READING_FLAGS.keys()
+        missing = [n for n, a in spec.arguments.items() if a.required and n not in given]
+        if missing:
+            needed = ", ".join(f"--{_dashed(name)}" for name in missing)
+            raise InputError(f"Without a FILE of counts, these are required: {needed}.")
+    if stray := unused & given.keys() - spec.arguments.keys():
+        raise InputError(f"--{_dashed(min(stray))} describes a file that was not given.")
     return inputs
 
 
@@ -102,12 +146,26 @@ def estimate(family: str, name: str, words: list[str]) -> bool:
     spec = known[choose(f"the {family} estimator", _dashed(name), known)]
     parsed = vars(_parser(spec).parse(words))
     given = {key: value for key, value in parsed.items() if value is not None}
-    fit = spec.function(**_inputs(spec, given))
-    interval = {k: given[k] for k in _INTERVAL_FLAGS if k in given and k not in spec.arguments}
-    level, method = (
-        interval.pop("level", 0.95),
-        interval.pop("interval", "").replace("-", "_") or None,
+    files = ["file", *(name for name, argument in spec.arguments.items() if argument.reader)]
+    outputs.check(
+        {"--csv": given.get("csv"), "--plot": given.get("plot")},
+        [Path(given[name]) for name in files if name in given],
     )
+    interval = {k: given[k] for k in _INTERVAL_FLAGS if k in given and k not in spec.arguments}
+    level = checked_level(interval.pop("level", 0.95))
+    method = interval.pop("interval", "").replace("-", "_") or None
+
+    inputs = _inputs(spec, given)
+    notes: tuple[str, ...] = ()
+    if "file" in given:
+        reading = {name: given.get(name) for name in _READING_FLAGS}
+        counts = read_counts(spec, given["file"], arguments=inputs, **reading)
+        if not counts.from_histories:
+            rows.estimate(spec, counts, inputs, given, method, level, interval)
+            return True
+        inputs, notes = inputs | {n: v.item() for n, v in counts.values.items()}, counts.notes
+    fit = spec.function(**inputs)
+    fit = replace(fit, notes=(*fit.notes, *notes))
 
     comparison = None
     if given["check_r"]:
@@ -117,6 +175,10 @@ def estimate(family: str, name: str, words: list[str]) -> bool:
             comparison = rbridge.cross_check(fit, level, method)
         except rbridge.RUnavailableError as error:
             raise InputError(f"--check-r cannot run. {error}") from None
+    if "csv" in given:
+        write_csv(given["csv"], fit.tidy(level, method, **interval))
+    if "plot" in given:
+        outputs.plot_one(given["plot"], fit)
     if given["json"]:
         checked = {"r_check": comparison.to_dict()} if comparison else {}
         print(to_json(fit.to_dict(level, method, **interval) | checked))

@@ -10,7 +10,7 @@ from markrecap import catalog
 from markrecap.core.errors import ConvergenceError, NotEstimableError
 from markrecap.core.estimator import Estimator
 from markrecap.core.figures import Figures, Interval, figures_of
-from markrecap.core.many import fit_many
+from markrecap.io.many import fit_many
 from markrecap.core.resources import shipped
 from markrecap.rbridge.compare import Comparison, Pair, compare, pair_up
 from markrecap.rbridge.sources import Question, Source

@@ -1,17 +1,19 @@
 """One estimator over a table of data sets."""
 
 from collections.abc import Callable, Iterable, Mapping
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from markrecap.core.arrays import Array, Data, size_of, take
+from markrecap.core.arrays import Data, size_of, take
 from markrecap.core.batch import Batch, Finding, Status
 from markrecap.core.checks import checked_level, to_number
 from markrecap.core.errors import InputError
 from markrecap.core.estimator import Estimator, spec_of
 from markrecap.core.result import Result
+from markrecap.io.counts import Counts, read_counts
 
 # Rows fitted at a time, so that memory stays flat.
 _CHUNK = 100_000
@@ -19,10 +21,14 @@ _CHUNK = 100_000
 
 def fit_many(
     estimator: Callable[..., Result],
-    table: pd.DataFrame | Mapping[str, Any],
+    table: pd.DataFrame | Mapping[str, Any] | str | PathLike[str],
     *,
     interval: str | None = None,
     level: float = 0.95,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
     **arguments: Any,
 ) -> pd.DataFrame:
     """Fit each row of a table, vectorised. A row that cannot be fitted never stops the others.
@@ -30,9 +36,14 @@ def fit_many(
     Parameters
     ----------
     estimator : an estimator whose data are single counts, such as ``mr.closed.chapman``.
-    table : a row per data set, with columns named as the estimator's arguments.
+    table : a file or table with a row per data set, its columns named as the estimator's
+        arguments or in a usual way, such as M, C and R. Histories are pooled into one row.
     interval : an interval method, or "default", to add ``N_lower``, ``N_upper`` and so on.
     level : the confidence level of those limits.
+    columns : the column for any count, such as ``{"marked": "Tagged"}``.
+    sheet : the sheet of a workbook.
+    decimal : a file's decimal mark, "." or ",".
+    encoding : a text file's encoding.
     arguments : the estimator's options, and any count that every row shares.
 
     Returns
@@ -40,62 +51,48 @@ def fit_many(
     The table, followed by ``N``, ``N_se`` and so on, ``status`` and ``message``. The status is
     "ok", "boundary" or "unbounded" for a row with estimates, and otherwise "failed",
     "not_estimable" or "invalid". A column of yours that has a result's name gains ``_input``.
+    ``attrs["columns"]`` says which column was read as which count, and ``attrs["notes"]`` what
+    else was decided in reading.
     """
     spec = spec_of(estimator)
     if spec.vectorised is None:
         raise InputError(f"{spec.name} does not take one row of counts, so fit_many cannot run it.")
     checked_level(level)
-    frame = _as_frame(table)
-    from_table = {name: frame[name] for name in spec.arguments if name in frame}
-    for name in from_table:
-        if name in arguments:
-            raise InputError(f"{name} is both a column and an argument: give it once.")
-        if not spec.arguments[name].kind:
-            raise InputError(f"{name} is an option for all rows: pass it as an argument.")
-    inputs = spec.complete(arguments | from_table)
+    reading = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    counts = read_counts(spec, table, columns, arguments, **reading)
+    return fit_counts(spec, counts, arguments, interval, level)
 
-    data, unreadable = {}, {}
-    for name, value in inputs.items():
-        if name in from_table:
-            data[name], faults = _numeric_column(name, value)
-            unreadable.update(faults)
-        elif spec.arguments[name].kind:
-            data[name] = np.full(len(frame), to_number(name, value))
+
+def fit_counts(
+    spec: Estimator,
+    counts: Counts,
+    arguments: Mapping[str, Any],
+    interval: str | None,
+    level: float,
+    **resampling: float,
+) -> pd.DataFrame:
+    inputs, size = spec.complete({**arguments, **counts.values}), len(counts.table)
+    data = {
+        name: value if name in counts.values else np.full(size, to_number(name, value))
+        for name, value in inputs.items()
+        if spec.arguments[name].kind
+    }
+    request = {"level": level, "method": None if interval == "default" else interval, **resampling}
+    limits = None if interval is None else request
     with np.errstate(all="ignore"):
         chunks = [
-            _fit_chunk(spec, take(data, slice(start, start + _CHUNK)), inputs, interval, level)
-            for start in range(0, max(len(frame), 1), _CHUNK)
+            _fit_chunk(spec, take(data, slice(start, start + _CHUNK)), inputs, limits)
+            for start in range(0, max(size, 1), _CHUNK)
         ]
-    columns = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
-    columns["message"][list(unreadable)] = list(unreadable.values())
+    title, method = chunks[0][1]
+    columns = {name: np.concatenate([c[name] for c, _ in chunks]) for name in chunks[0][0]}
+    columns["message"][list(counts.unreadable)] = list(counts.unreadable.values())
     columns["status"] = np.array([s.name.lower() for s in Status], object)[columns["status"]]
-    return _joined(frame, columns)
-
-
-def _as_frame(table: Any) -> pd.DataFrame:
-    try:
-        frame = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"table must be a DataFrame or a dict of equal columns: {error}") from None
-    if frame.columns.has_duplicates:
-        raise InputError(
-            f"table has two columns called {frame.columns[frame.columns.duplicated()][0]!r}."
-        )
-    return frame
-
-
-def _numeric_column(name: str, column: "pd.Series[Any]") -> tuple[Array, dict[int, str]]:
-    """The column as floats, and a message for each cell that is not a number."""
-    if column.dtype.kind in "iuf":
-        return column.to_numpy(dtype=float, na_value=np.nan), {}
-    values, faults = np.full(len(column), np.nan), {}
-    for row, cell in enumerate(column):
-        try:
-            # One stray word turns a whole CSV column into text; its other cells are still good.
-            values[row] = float(cell) if isinstance(cell, str) else to_number(name, cell)
-        except ValueError:
-            faults[row] = f"{name} must be a number, not {cell!r}."
-    return values, faults
+    fits = _joined(counts.table, columns)
+    fits.attrs = {"columns": counts.columns, "notes": list(counts.notes), "title": title}
+    if interval is not None:
+        fits.attrs["interval"] = request | {"method": method}
+    return fits
 
 
 def _worst_findings(findings: Iterable[Finding], data: Data, first_wins: bool) -> tuple[Any, Any]:
@@ -113,8 +110,9 @@ def _worst_findings(findings: Iterable[Finding], data: Data, first_wins: bool) -
 
 
 def _fit_chunk(
-    spec: Estimator, data: Data, options: Mapping[str, Any], interval: str | None, level: float
-) -> dict[str, Any]:
+    spec: Estimator, data: Data, options: Mapping[str, Any], limits: dict[str, Any] | None
+) -> tuple[dict[str, Any], tuple[str, str]]:
+    """The columns of results, and the names of the model and its interval."""
     assert spec.vectorised is not None
     status, messages = _worst_findings(spec.screen(data, options), data, first_wins=True)
     rows = np.flatnonzero(status == Status.OK)
@@ -124,19 +122,20 @@ def _fit_chunk(
         batch.findings, usable | batch.statistics, first_wins=False
     )
     columns = {}
-    for name, values in _result_columns(batch, interval, level).items():
+    for name, values in _result_columns(batch, limits).items():
         columns[name] = np.full(len(status), np.nan)
         columns[name][rows] = values
         columns[name][status >= Status.FAILED] = np.nan
-    return columns | {"status": status, "message": messages}
+    method = batch.method_name(limits["method"] if limits else None)
+    return columns | {"status": status, "message": messages}, (batch.title, method)
 
 
-def _result_columns(batch: Batch, interval: str | None, level: float) -> Data:
+def _result_columns(batch: Batch, request: dict[str, Any] | None) -> Data:
     columns, se = {}, batch.se
     for index, name in enumerate(batch.names):
         columns[name], columns[f"{name}_se"] = batch.estimates[:, index], se[:, index]
-        if interval is not None:
-            limits = batch.limits(index, level, None if interval == "default" else interval)
+        if request is not None:
+            limits = batch.limits(index, **request)
             columns[f"{name}_lower"], columns[f"{name}_upper"] = limits.T
     if batch.loglik is not None:
         columns["loglik"] = batch.loglik

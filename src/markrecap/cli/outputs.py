@@ -1,0 +1,64 @@
+"""The files that a command writes: checked before the work, so that none is lost after it."""
+
+import os
+from collections.abc import Iterable, Mapping
+from importlib.util import find_spec
+from pathlib import Path
+
+from markrecap.core.errors import InputError
+from markrecap.core.result import Result
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def check(outputs: Mapping[str, Path | None], inputs: Iterable[Path]) -> None:
+    """Refuse an output, by its flag, that cannot be written or would replace another file."""
+    taken = {f"the input {path}": path for path in inputs}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        try:
+            for role, other in taken.items():
+                if _same_file(path, other):
+                    raise InputError(f"{flag} would overwrite {role}.")
+            fault = _why_unwritable(path)
+        except (OSError, ValueError) as error:
+            fault = getattr(error, "strerror", None) or str(error)
+        if fault:
+            raise InputError(f"{flag} cannot write {path}: {fault}.")
+        if flag == "--plot" and path.suffix.lower() not in _PICTURES:
+            raise InputError(f"--plot is {path}: it must end in {', '.join(_PICTURES)}.")
+        if flag == "--plot" and find_spec("matplotlib") is None:
+            raise InputError("--plot needs matplotlib: pip install matplotlib.")
+        taken[f"the output of {flag}"] = path
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    if os.path.exists(first) and os.path.exists(second):
+        return first.samefile(second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
+def _why_unwritable(path: Path) -> str:
+    if path.is_dir():
+        return "it is a folder"
+    if not path.parent.is_dir():
+        return f"there is no folder {path.parent}"
+    # A file is replaced by a finished draft beside it; a pipe or device is written in place.
+    needed = [path] if path.exists() else []
+    needed += [path.parent] if path.is_file() or not path.exists() else []
+    return "" if all(os.access(place, os.W_OK) for place in needed) else "permission denied"
+
+
+def plot_one(path: Path, fit: Result) -> None:
+    from markrecap import plot
+    from markrecap.plot.output import save
+
+    save(lambda ax: plot.result(fit, ax), path)
+
+
+def plot_several(path: Path, fits: Mapping[str, Result], level: float) -> None:
+    from markrecap import plot
+    from markrecap.plot.output import save
+
+    save(lambda ax: plot.estimates(fits, ax=ax, level=level), path)

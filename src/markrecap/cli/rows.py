@@ -1,0 +1,114 @@
+"""``markrecap FAMILY ESTIMATOR FILE``: a row of results for each row of counts."""
+
+from collections import defaultdict
+from typing import Any
+
+import pandas as pd
+
+from markrecap.cli import outputs
+from markrecap.cli.console import escaped
+from markrecap.core import text
+from markrecap.core.errors import ConvergenceError, InputError, NotEstimableError
+from markrecap.core.estimator import Estimator
+from markrecap.core.plain import to_json
+from markrecap.core.result import Result
+from markrecap.core.version import __version__
+from markrecap.io.counts import Counts
+from markrecap.io.csv_output import write_csv
+from markrecap.io.many import fit_counts
+
+FORMAT_VERSION = 1
+MAX_PLOTTED = 200
+_WIDEST_CELL = 40
+_MOST_LISTED = 10
+_ERRORS = {"invalid": InputError, "not_estimable": NotEstimableError, "failed": ConvergenceError}
+
+
+def estimate(
+    spec: Estimator,
+    counts: Counts,
+    arguments: dict[str, Any],
+    given: dict[str, Any],
+    method: str | None,
+    level: float,
+    resampling: dict[str, float],
+) -> None:
+    """Deliver every row, and only then raise the error of any that has no estimate."""
+    if given["check_r"]:
+        raise InputError("--check-r takes one data set: give its counts as options.")
+    if "plot" in given and len(counts.table) > MAX_PLOTTED:
+        raise InputError(f"--plot has {len(counts.table):,} rows; the limit is {MAX_PLOTTED}.")
+    fits = fit_counts(spec, counts, arguments, method or "default", level, **resampling)
+    fitted = ~fits["status"].isin(_ERRORS)
+    if "csv" in given:
+        write_csv(given["csv"], fits)
+    if "plot" in given and fitted.any():
+        outputs.plot_several(given["plot"], _results(spec, counts, arguments, fitted), level)
+    if given["json"]:
+        header = {"format": FORMAT_VERSION, "markrecap": __version__, "estimator": spec.name}
+        found = {"arguments": arguments, "rows": fits.to_dict("records")}
+        print(to_json(header | fits.attrs | found))
+    else:
+        print(_printout(fits, counts, arguments, given.get("csv")))
+    for status, error in _ERRORS.items():
+        if (rows := fits.index[fits["status"] == status]).size:
+            raise error(
+                f"No estimate for {(~fitted).sum():,} of {len(fits):,} rows. "
+                f"Row {rows[0] + 1}: {fits['message'][rows[0]]}"
+            )
+
+
+def _results(
+    spec: Estimator, counts: Counts, arguments: dict[str, Any], fitted: "pd.Series[bool]"
+) -> dict[str, Result]:
+    """Each row's result, labelled by as few of the user's own columns as tell the rows apart."""
+    own = counts.table.drop(columns=list(counts.columns.values())).astype(str)
+    labels = [f"row {row + 1}" for row in fitted.index]
+    for width in range(1, min(own.shape[1], 3) + 1):
+        joined = own.iloc[:, :width].agg(" ".join, axis=1).map(_cell)
+        if joined.is_unique:
+            labels = list(joined)
+            break
+    return {
+        labels[row]: spec.function(**arguments, **{n: v[row] for n, v in counts.values.items()})
+        for row in fitted.index[fitted]
+    }
+
+
+def _cell(value: Any) -> str:
+    shown = text.number(value) if isinstance(value, float) else str(value)
+    shown = escaped(shown).replace("\n", "\\n")
+    return shown if len(shown) <= _WIDEST_CELL else shown[: _WIDEST_CELL - 3] + "..."
+
+
+def _printout(fits: pd.DataFrame, counts: Counts, arguments: dict[str, Any], csv: Any) -> str:
+    lines = [fits.attrs["title"], ""]
+    lines += [f"Wrote {len(fits):,} rows to {csv}."] if csv else _table(fits, counts)
+    interval = fits.attrs["interval"]
+    read = ", ".join(f"{name}={column!r}" for name, column in counts.columns.items())
+    lines += ["", f"Interval: {100 * interval['level']:g}% {interval['method']}"]
+    lines.append(text.paragraph(f"Columns: {read}"))
+    if arguments:
+        shared = ", ".join(f"{name}={value}" for name, value in arguments.items())
+        lines.append(text.paragraph(f"For every row: {shared}"))
+    lines += [text.paragraph(f"Note: {note}") for note in counts.notes]
+    if not csv:
+        rows_with = defaultdict(list)
+        for row, message in enumerate(fits["message"], 1):
+            rows_with[message].append(str(row))
+        rows_with.pop("", None)
+        for message, rows in rows_with.items():
+            more = f" and {len(rows) - _MOST_LISTED:,} more" if len(rows) > _MOST_LISTED else ""
+            lines.append(text.paragraph(f"Row {', '.join(rows[:_MOST_LISTED])}{more}: {message}"))
+    return "\n".join(lines)
+
+
+def _table(fits: pd.DataFrame, counts: Counts) -> list[str]:
+    """The user's columns and the leading parameter. The others would not fit on a line."""
+    own = counts.table.shape[1]
+    shown = fits[[*fits.columns[: own + 4], "status"]]
+    cells = [[str(n), *map(_cell, row)] for n, row in enumerate(shown.itertuples(index=False), 1)]
+    words = [i for i, dtype in enumerate(shown.dtypes, 1) if dtype.kind not in "iuf"]
+    lines = text.table([["row", *map(_cell, shown.columns)], *cells], words)
+    others = [name[:-3] for name in fits.columns[own + 4 :] if name.endswith("_se")]
+    return lines + (["", f"--csv and --json also give {', '.join(others)}."] if others else [])
