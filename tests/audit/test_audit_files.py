@@ -29,6 +29,9 @@ def test_format_1_gives_all_four_verdicts():
         "reproduced another way",
         "differs",
         *["not checkable"] * 2,
+        *["reproduced"] * 2,
+        "reproduced another way",
+        *["reproduced"] * 4,
     ]
 
 

@@ -3,23 +3,29 @@
 import math
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Sized
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from markrecap import catalog
+from markrecap.audit.data_files import DataFiles
+from markrecap.audit.inputs import Earlier, Inputs, Place
+from markrecap.audit.keys import NUMBER, check_keys, located
 from markrecap.audit.printed import Printed
 from markrecap.core.checks import checked, checked_level
-from markrecap.core.errors import InputError, refuse_unknown
+from markrecap.core.errors import InputError
 from markrecap.core.estimator import Estimator
 from markrecap.core.figures import Interval
 from markrecap.io.files import read_text
 
 FORMAT_VERSION = 1
+MAX_BYTES = 1_000_000
+MAX_ANALYSES = 1_000
+MAX_FIGURES = 500
+MAX_ALTERNATIVES = 50
 
-_NUMBER = (int, float)
 _METHOD_KEYS = {"estimator": str, "inputs": dict, "interval": dict}
 _FILE_KEYS = {"format": int, "source": str, "analysis": list}
 _ANALYSIS_KEYS = {
@@ -27,18 +33,16 @@ _ANALYSIS_KEYS = {
     "published": dict,
     "alternative": list,
     "missing": str,
+    "counts": dict,
     **_METHOD_KEYS,
 }
-_ALTERNATIVE_KEYS = {"reason": str, **_METHOD_KEYS}
-_INTERVAL_KEYS = {"method": str, "level": _NUMBER, "z": _NUMBER, "seed": int, "replicates": int}
-_FIGURE_KEYS = {"value": object, "rounding": _NUMBER, "ours": object, "reason": str, "missing": str}
-_TYPE_NAMES: dict[Any, str] = {
-    str: "text in quotes",
-    dict: "a table, { key = value }",
-    list: "a list of tables, each headed by its name in [[double brackets]]",
-    int: "a whole number",
-    _NUMBER: "a number",
-}
+_ALTERNATIVE_KEYS = {"reason": str, "figures": dict, **_METHOD_KEYS}
+_INTERVAL_KEYS = {"method": str, "level": NUMBER, "z": NUMBER, "seed": int, "replicates": int}
+_FIGURE_KEYS = {"value": object, "rounding": NUMBER, "ours": object, "reason": str, "missing": str}
+# The TOML parser's time grows with the square of a dotted key's length.
+_LONG_DOTTED_KEY = re.compile(
+    r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){50}"""
+)
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,11 @@ class Method:
     inputs: dict[str, Any]
     interval: Interval
     reason: str = ""
+    # Published figures that are really another: {"N_se": "N_half_width"}.
+    figures: dict[str, str] = field(default_factory=dict)
+    rounded: dict[Place, Printed] = field(default_factory=dict)
+    # Places in the inputs that are filled once the earlier analyses have run.
+    earlier: dict[Place, Earlier] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -74,96 +83,105 @@ class Analysis:
 class AuditFile:
     source: str
     analyses: tuple[Analysis, ...]
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Prefix an input error with where in the file it arose."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+    hashes: dict[str, str]
 
 
 def read_audit_file(path: Path) -> AuditFile:
+    if path.is_file() and path.stat().st_size > MAX_BYTES:
+        raise InputError(
+            f"{path} is over the limit of {MAX_BYTES // 10**6} MB for an audit file. "
+            "Put long tables in data files."
+        )
     content = read_text(path)
     with located(path.name):
-        try:
-            document = tomllib.loads(content)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"this is not valid TOML: {error}") from None
-        if document.get("format", FORMAT_VERSION) != FORMAT_VERSION:
+        document = _parse(content)
+        version = document.get("format")
+        if isinstance(version, int) and version != FORMAT_VERSION:
             raise InputError(
-                f"format is {document['format']!r}, and this markrecap reads format "
+                f"format is {version}, and this markrecap reads format "
                 f"{FORMAT_VERSION}. A later release may read it."
             )
-        _check_keys(document, _FILE_KEYS, required=("analysis",))
-        analyses = (_analysis(table, n) for n, table in enumerate(document["analysis"], 1))
-        return AuditFile(document.get("source", path.name), tuple(analyses))
-
-
-def _check_keys(table: Any, keys: Mapping[str, Any], required: tuple[str, ...] = ()) -> None:
-    if not isinstance(table, dict):
-        raise InputError(f"expected a table of {', '.join(keys)}, not {table!r}.")
-    refuse_unknown(table, keys, "a key here")
-    for key, value in table.items():
-        if not isinstance(value, keys[key]):
-            raise InputError(f"{key} must be {_TYPE_NAMES[keys[key]]}, not {value!r}.")
-    for key in required:
-        if table.get(key) in (None, "", [], {}):
-            raise InputError(f"{key} is missing or empty.")
-
-
-def _analysis(table: Any, number: int) -> Analysis:
-    name = table.get("name", f"Analysis {number}") if isinstance(table, dict) else number
-    with located(f"analysis {name!r}"):
-        _check_keys(table, _ANALYSIS_KEYS, required=("published",))
-        claims = tuple(_claim(figure, entry) for figure, entry in table["published"].items())
-        if table.get("missing"):
-            return Analysis(str(name), claims, None, table["missing"], ())
-        _check_keys(table, _ANALYSIS_KEYS, required=("estimator",))
-        method = _method(table)
-        arguments = method.estimator.arguments
-        absent = [n for n, a in arguments.items() if a.required and n not in method.inputs]
-        alternatives = tuple(_alternative(other, table) for other in table.get("alternative", []))
-        return Analysis(
-            str(name), claims, None if absent else method, ", ".join(absent), alternatives
+        check_keys(document, _FILE_KEYS, required=("analysis",))
+        tables, files = document["analysis"], DataFiles(path)
+        _refuse_over(MAX_ANALYSES, tables, "analyses")
+        names = [
+            str(table.get("name", f"Analysis {n}") if isinstance(table, dict) else n)
+            for n, table in enumerate(tables, 1)
+        ]
+        analyses = tuple(
+            _analysis(table, names[n], partial(Inputs, files, names[:n], names[n:]))
+            for n, table in enumerate(tables)
         )
+        return AuditFile(document.get("source", path.name), analyses, files.hashes)
 
 
-def _alternative(table: Any, analysis: dict[str, Any]) -> Method:
+def _parse(content: str) -> dict[str, Any]:
+    if _LONG_DOTTED_KEY.search(content):
+        raise InputError("a dotted key is over the limit of 50 parts.")
+    try:
+        return tomllib.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {error}") from None
+
+
+def _refuse_over(limit: int, items: Sized, noun: str) -> None:
+    if len(items) > limit:
+        raise InputError(f"{len(items):,} {noun} are over the limit of {limit:,}.")
+
+
+def _analysis(table: Any, name: str, new_inputs: Callable[[], Inputs]) -> Analysis:
+    with located(f"analysis {name!r}"):
+        check_keys(table, _ANALYSIS_KEYS, required=("published",))
+        _refuse_over(MAX_FIGURES, table["published"], "figures")
+        _refuse_over(MAX_ALTERNATIVES, table.get("alternative", []), "alternatives")
+        claims = tuple(_claim(figure, entry) for figure, entry in table["published"].items())
+        if table.get("missing") and "estimator" not in table:
+            return Analysis(name, claims, None, table["missing"], ())
+        check_keys(table, _ANALYSIS_KEYS, required=("estimator",))
+        spec = catalog.find(table["estimator"])
+        if "counts" in table:
+            row = new_inputs().files.counts(spec, table["counts"])
+            table = table | {"inputs": row | table.get("inputs", {})}
+        method = _method(table, new_inputs())
+        absent = [n for n, a in spec.arguments.items() if a.required and n not in method.inputs]
+        # A misnamed column must not pass for a count that the report left out.
+        if absent and "counts" in table and not table.get("missing"):
+            raise InputError(
+                f'counts: no column is {absent[0]}. Add columns = {{ {absent[0]} = "..." }}.'
+            )
+        alternatives = tuple(
+            _alternative(other, table, new_inputs()) for other in table.get("alternative", [])
+        )
+        missing = table.get("missing") or ", ".join(absent)
+        return Analysis(name, claims, None if missing else method, missing, alternatives)
+
+
+def _alternative(table: Any, analysis: dict[str, Any], inputs: Inputs) -> Method:
     """It keeps what it does not restate; with another estimator, the inputs that still apply."""
     with located("alternative"):
-        _check_keys(table, _ALTERNATIVE_KEYS, required=("reason",))
+        check_keys(table, _ALTERNATIVE_KEYS, required=("reason",))
+        with located("figures"):
+            check_keys(table.get("figures", {}), dict.fromkeys(analysis["published"], str))
         merged = analysis | table
         arguments = catalog.find(merged["estimator"]).arguments
         kept = {k: v for k, v in analysis.get("inputs", {}).items() if k in arguments}
-        return _method(merged | {"inputs": kept | table.get("inputs", {})})
+        return _method(merged | {"inputs": kept | table.get("inputs", {})}, inputs)
 
 
-def _method(table: dict[str, Any]) -> Method:
-    spec, inputs = catalog.find(table["estimator"]), table.get("inputs", {})
-    refuse_unknown(inputs, spec.arguments, f"an argument of {spec.name}")
-    inputs = {
-        name: _quotient(name, value) if spec.arguments[name].kind else value
-        for name, value in inputs.items()
-    }
+def _method(table: dict[str, Any], inputs: Inputs) -> Method:
+    spec = catalog.find(table["estimator"])
+    values = inputs.read(spec, table.get("inputs", {}))
     with located("interval"):
-        return Method(spec, inputs, _interval(table.get("interval", {})), table.get("reason", ""))
-
-
-def _quotient(name: str, value: Any) -> Any:
-    """A rate may be written "8/122", which shows where it came from and loses no digits."""
-    found = isinstance(value, str) and re.fullmatch(r"\s*(\d+\.?\d*)\s*/\s*(\d+\.?\d*)\s*", value)
-    if not found:
-        return value
-    if float(found[2]) == 0:
-        raise InputError(f"{name} is {value!r}, which divides by zero.")
-    return float(found[1]) / float(found[2])
+        interval = _interval(table.get("interval", {}))
+    # An alternative could not restate an argument that also holds a result.
+    linked = {place[0] for place in inputs.earlier}
+    rounded = {place: p for place, p in inputs.rounded.items() if place[0] not in linked}
+    reason, figures = table.get("reason", ""), table.get("figures", {})
+    return Method(spec, values, interval, reason, figures, rounded, inputs.earlier)
 
 
 def _interval(table: dict[str, Any]) -> Interval:
-    _check_keys(table, _INTERVAL_KEYS)
+    check_keys(table, _INTERVAL_KEYS)
     if "z" in table and "level" in table:
         raise InputError("give z or level, not both.")
     level = table.get("level", 0.95)
@@ -177,7 +195,7 @@ def _interval(table: dict[str, Any]) -> Interval:
 def _claim(figure: str, entry: Any) -> Claim:
     with located(f"published {figure}"):
         entry = entry if isinstance(entry, dict) else {"value": entry}
-        _check_keys(entry, _FIGURE_KEYS, required=("value",))
+        check_keys(entry, _FIGURE_KEYS, required=("value",))
         if "reason" in entry and "ours" not in entry:
             raise InputError("a known discrepancy needs ours, the value to hold it to.")
         ours = Printed.parse(entry["ours"]) if "ours" in entry else None

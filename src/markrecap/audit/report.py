@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby
+from textwrap import indent
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -51,7 +52,7 @@ class Report:
 
     @property
     def passed(self) -> bool:
-        """False if a figure differs without a recorded reason, or any check failed."""
+        """False if a figure differs and the file does not say why, or any check failed."""
         return not any(check.problem for check in self._checks())
 
     def tidy(self) -> pd.DataFrame:
@@ -65,6 +66,7 @@ class Report:
             "passed": self.passed,
             "r": {"live": self._r_live, "description": self._r} if self._r else None,
             "figures": self._figures(),
+            "searches": self._searches(),
             "cross_checks": [comparison._outline() for comparison in self._comparisons],
             "set_up": [
                 {"name": check.name, "passed": not check.problem, "problem": check.problem}
@@ -89,6 +91,21 @@ class Report:
             }
             for section in self._sections
             for verdict in section.verdicts
+        ]
+
+    def _searches(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "analysis": verdict.analysis,
+                "figure": verdict.claim.figure,
+                "tried": verdict.found.tried,
+                "matches": list(verdict.found.matches),
+                "alternative": verdict.found.alternative,
+                "implied": verdict.found.implied,
+            }
+            for section in self._sections
+            for verdict in section.verdicts
+            if verdict.found
         ]
 
     def _checks(self) -> Iterator[Check]:
@@ -121,10 +138,16 @@ class Report:
         numbered = zip(section.verdicts, body, strict=True)
         for analysis, group in groupby(numbered, key=lambda pair: pair[0].analysis):
             lines.append(analysis)
+            alternatives: dict[str, None] = {}
             for verdict, line in group:
                 lines.append(line)
                 if verdict.explanation:
                     lines.append(text.paragraph(verdict.explanation, indent=6, hang=0))
+                if verdict.found and verdict.found.alternative:
+                    alternatives[verdict.found.alternative] = None
+            for alternative in alternatives:
+                lines.append("  If the report bears this out, add it below the analysis:")
+                lines.append(indent(alternative, " " * 6))
         return "\n".join(lines)
 
     def _comparison_text(self) -> str:

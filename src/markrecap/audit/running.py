@@ -1,16 +1,15 @@
 """Running an audit file, or all the shipped ones with the R cross-checks."""
 
 from dataclasses import replace
-from hashlib import sha256
 from os import PathLike
 from pathlib import Path
 
-from markrecap.audit.claims import located, read_audit_file
+from markrecap.audit.claims import read_audit_file
+from markrecap.audit.keys import located
 from markrecap.audit.report import Check, Report, Section
 from markrecap.audit.study import run_study
 from markrecap.audit.verdicts import judge
 from markrecap.core.resources import shipped
-from markrecap.io.files import read_bytes
 from markrecap.rbridge import sources
 from markrecap.rbridge.suite import run_suite, slow_questions
 
@@ -59,5 +58,5 @@ def validate_with(source: sources.Source, require_r: bool = False, thorough: boo
 def _audit(path: Path, source: sources.Source | None) -> Section:
     audit_file = read_audit_file(path)
     with located(path.name):
-        analyses = tuple(judge(analysis, source) for analysis in audit_file.analyses)
-    return Section(audit_file.source, analyses, {path.name: sha256(read_bytes(path)).hexdigest()})
+        analyses = tuple(judge(audit_file.analyses, source))
+    return Section(audit_file.source, analyses, audit_file.hashes)

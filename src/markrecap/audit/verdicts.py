@@ -1,17 +1,23 @@
 """Giving each published figure its verdict."""
 
 import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from markrecap.audit.claims import Analysis, Claim, Method, located
+from markrecap.audit.claims import Analysis, Claim, Method
+from markrecap.audit.explaining import Explanation, Search
+from markrecap.audit.inputs import Place, label, with_values
+from markrecap.audit.keys import located
 from markrecap.audit.recommended import recommend
-from markrecap.core.errors import ConvergenceError, NotEstimableError, refuse_unknown
+from markrecap.core.errors import ConvergenceError, NotEstimableError, choose, refuse_unknown
 from markrecap.core.figures import Figures, Interval, figures_of, needs_limits, with_derived
 from markrecap.core.result import Result
 from markrecap.rbridge.compare import Comparison, compare
 from markrecap.rbridge.sources import Source
+
+MAX_SEARCHES = 100
 
 Outcome = Literal["reproduced", "reproduced another way", "differs", "not checkable"]
 
@@ -26,6 +32,8 @@ class Verdict:
     explanation: str = ""
     # Why this counts as a failure; empty if it does not.
     problem: str = ""
+    # None unless a cause was sought.
+    found: Explanation | None = None
 
 
 @dataclass(frozen=True)
@@ -52,10 +60,37 @@ class _Computed(NamedTuple):
     r_problem: str
 
 
-def _compute(method: Method, with_limits: bool, source: Source | None) -> _Computed:
+class _NoEarlierResultError(Exception):
+    pass
+
+
+def _linked(method: Method, done: Mapping[str, Audited]) -> Method:
+    """The method with earlier results in their places."""
+    values: dict[Place, Any] = {}
+    for place, link in method.earlier.items():
+        fit, interval = done[link.analysis].fit, done[link.analysis].interval
+        if fit is None:
+            raise _NoEarlierResultError(f"the result of {link.analysis!r}")
+        with located(label(place)):
+            if link.figure is not None:
+                figures = with_derived(
+                    figures_of(fit, interval if needs_limits(link.figure) else None)
+                )
+                values[place] = figures[choose("figure", link.figure, figures)]
+            elif link.parameter is not None:
+                values[place] = (fit, choose("parameter", link.parameter, fit._names))
+            else:
+                values[place] = fit
+    return replace(method, inputs=with_values(method.inputs, values))
+
+
+def _compute(method: Method, claimed: list[str], source: Source | None) -> _Computed:
     fit = method.estimator.function(**method.inputs)
+    with_limits = bool(method.figures) or any(map(needs_limits, claimed))
     interval = method.interval if with_limits else None
     ours = with_derived(figures_of(fit, interval))
+    refuse_unknown(method.figures.values(), ours, "a figure that this estimator gives")
+    ours |= {printed: ours[meant] for printed, meant in method.figures.items()}
     # A simulation has no R reference: R would draw other fish.
     if source is None or fit.estimator.startswith("design."):
         return _Computed(fit, None, ours, {}, "")
@@ -64,37 +99,65 @@ def _compute(method: Method, with_limits: bool, source: Source | None) -> _Compu
     return _Computed(fit, comparison, ours, theirs, comparison._problem())
 
 
-def judge(analysis: Analysis, source: Source | None) -> Audited:
+def judge(analyses: Iterable[Analysis], source: Source | None) -> Iterator[Audited]:
     """A verdict for each claim. With a source, R computes the figures too."""
-    checkable = [claim.figure for claim in analysis.claims if not claim.missing]
-    with_limits = any(map(needs_limits, checkable))
-    stated, failure, others = None, "", []
-    with located(f"analysis {analysis.name!r}"):
-        if analysis.method is not None:
-            try:
-                stated = _compute(analysis.method, with_limits, source)
-                others = [(m, _compute(m, with_limits, source)) for m in analysis.alternatives]
-            except (NotEstimableError, ConvergenceError) as error:
-                stated, failure = None, str(error)
-        if stated is not None:
-            refuse_unknown(checkable, stated.ours, "a figure that this estimator gives")
+    done: dict[str, Audited] = {}
+    searches = 0
+    for analysis in analyses:
+        with located(f"analysis {analysis.name!r}"):
+            audited = _judge(analysis, source, done, searches < MAX_SEARCHES)
+        searches += any(verdict.found for verdict in audited.verdicts)
+        done[analysis.name] = audited
+        yield audited
 
-    verdicts = []
-    for claim in analysis.claims:
-        if stated is not None and not claim.missing:
-            verdicts.append(_verdict(analysis.name, claim, stated, others))
-        elif failure and not claim.missing:
-            verdicts.append(Verdict(analysis.name, claim, "not checkable", problem=failure))
-        else:
-            missing = f"Missing: {(claim.missing or analysis.missing).rstrip('.')}."
-            verdicts.append(Verdict(analysis.name, claim, "not checkable", explanation=missing))
+
+def _judge(
+    analysis: Analysis, source: Source | None, done: Mapping[str, Audited], may_search: bool
+) -> Audited:
+    checkable = [claim for claim in analysis.claims if not claim.missing]
+    claimed = [claim.figure for claim in checkable]
+    if analysis.method is None:
+        return _unchecked(analysis, analysis.missing)
+    try:
+        method = _linked(analysis.method, done)
+        stated = _compute(method, claimed, source)
+        others = [(m, _compute(_linked(m, done), claimed, source)) for m in analysis.alternatives]
+    except (NotEstimableError, ConvergenceError) as error:
+        return _unchecked(analysis, "", failure=str(error))
+    except _NoEarlierResultError as error:
+        return _unchecked(analysis, str(error))
+    refuse_unknown(claimed, stated.ours, "a figure that this estimator gives")
+    search = Search(method, stated.fit, checkable) if may_search else None
+    verdicts = (
+        _missing(analysis.name, claim, claim.missing)
+        if claim.missing
+        else _verdict(analysis.name, claim, stated, others, search)
+        for claim in analysis.claims
+    )
+    return Audited(analysis.name, tuple(verdicts), stated.fit, method.interval, stated.comparison)
+
+
+def _missing(name: str, claim: Claim, what: str) -> Verdict:
+    return Verdict(name, claim, "not checkable", explanation=f"Missing: {what.rstrip('.')}.")
+
+
+def _unchecked(analysis: Analysis, missing: str, failure: str = "") -> Audited:
+    verdicts = (
+        Verdict(analysis.name, claim, "not checkable", problem=failure)
+        if failure and not claim.missing
+        else _missing(analysis.name, claim, claim.missing or missing)
+        for claim in analysis.claims
+    )
     interval = analysis.method.interval if analysis.method else Interval()
-    fit, comparison = (stated.fit, stated.comparison) if stated else (None, None)
-    return Audited(analysis.name, tuple(verdicts), fit, interval, comparison)
+    return Audited(analysis.name, tuple(verdicts), None, interval, None)
 
 
 def _verdict(
-    name: str, claim: Claim, stated: _Computed, others: list[tuple[Method, _Computed]]
+    name: str,
+    claim: Claim,
+    stated: _Computed,
+    others: list[tuple[Method, _Computed]],
+    search: Search | None,
 ) -> Verdict:
     published, computed = claim.published, stated.ours[claim.figure]
     verdict = Verdict(name, claim, "reproduced", computed, stated.r.get(claim.figure))
@@ -116,12 +179,31 @@ def _verdict(
         explanation = f"{_gap(claim, computed)} {claim.reason}".strip()
         verdict = replace(verdict, outcome="differs", explanation=explanation)
         if not claim.reason:
-            problems.append("the difference is unexplained")
+            verdict = _searched(verdict, search)
+            problems.append(verdict.problem)
     if claim.ours is not None and not claim.ours.matches(computed):
         problems.append(
             f"our value was pinned at {claim.ours.text} and is now {claim.ours.show(computed)}"
         )
     return replace(verdict, problem="; ".join(filter(None, problems)))
+
+
+def _searched(verdict: Verdict, search: Search | None) -> Verdict:
+    """A match that the search finds may be chance, so it fails until the file records it."""
+    verdict = replace(verdict, problem="the difference is unexplained")
+    # Too many ways would satisfy a bound for a match to mean anything.
+    if verdict.claim.published.side:
+        return verdict
+    if search is None:
+        skipped = f"Causes are sought in only the first {MAX_SEARCHES} analyses that differ."
+        return replace(verdict, explanation=f"{verdict.explanation} {skipped}")
+    found = search.explain(verdict.claim)
+    explanation = f"{verdict.explanation} {found.sentences}".strip()
+    verdict = replace(verdict, explanation=explanation, found=found)
+    if not found.matches:
+        return verdict
+    problem = "the match may be chance, and fails until it is recorded as an alternative"
+    return replace(verdict, outcome="reproduced another way", problem=problem)
 
 
 def _gap(claim: Claim, computed: float) -> str:
