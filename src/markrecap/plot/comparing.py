@@ -132,13 +132,13 @@ def profile(
     for limit, bound in ((lower, least), (upper, greatest)):
         if np.isfinite(limit):
             line = ax.axvline(limit, color=style.COLOURS[1], linestyle=":", label="_limit")
-            kind = "Limit, at its bound" if limit == bound else "Limit"
+            kind = "Bound" if limit == bound else "Limit"
             entries.append((line, f"{kind}: {text.number(limit)}"))
     style.numeric(ax.xaxis, name)
     style.numeric(ax.yaxis, "Log-likelihood, less its maximum")
     ends = ["not found" if np.isnan(end) else text.number(end) for end in (lower, upper)]
     interval = style.interval_label(level, ["profile"])
-    style.title(ax, f"{name} = {text.number(fit.params[name])}; {interval} {' to '.join(ends)}")
+    style.title(ax, f"{name}: {interval} {' to '.join(ends)}")
     style.legend(ax, entries)
     return ax
 

@@ -103,6 +103,8 @@ def _annotate(ax: Axes, row: dict[Any, Any], colour: str, upright: bool) -> None
         textcoords="offset points",
         fontsize="x-small",
         color=style.GREY,
+        bbox={"facecolor": "white", "linewidth": 0, "pad": 0},
+        zorder=1.5,
         **words,
     )
 

@@ -102,7 +102,8 @@ def _curves(
     ax, entries = style.axes(ax), []
     for number, (name, rows) in enumerate(lines):
         rows = rows[np.argsort(along[rows])]
-        look = style.series(number) | {"linestyle": style.dashes(number), "markersize": 4}
+        look = style.series(number)
+        look.update(linestyle=style.dashes(number), markersize=4)
         (line,) = ax.plot(along[rows], values[rows], label="_designs", **look)
         entries += [] if by is None else [(line, name)]
     if ringed.any():

@@ -50,7 +50,8 @@ def survival(
     ax.set_xticks(places, [str(reaches[place] or "All") for place in places])
     ax.set_xlim(-0.6, len(reaches) - 0.4)
     ax.set_xlabel("Reach")
-    style.numeric(ax.yaxis, "Survival from release" if cumulative else "Survival in the reach")
+    over = "in the reach" if fit.inputs.get("intervals") is None else "per unit of length or time"
+    style.numeric(ax.yaxis, f"Survival {'from release' if cumulative else over}")
     style.title(ax, f"{fit.title}, with {style.interval_label(level, [fit.default_interval])}s")
     style.legend(ax, entries if groups != [""] else [])
     return ax

@@ -12,6 +12,7 @@ from markrecap.core.errors import InputError, choose
 from markrecap.core.result import Result
 from markrecap.plot import marks, style
 from markrecap.plot.style import Axes
+from markrecap.ratio.estimates import traced
 
 TIMED = {
     "closed.compare_distributions": ("tagged", "untagged"),
@@ -87,7 +88,8 @@ def spawner_curve(fit: Result, *, reach: str | None = None, ax: "Axes | None" = 
     ax, entries = style.axes(ax), []
     crowded, assumed = len(curves) > _MOST_CURVES, []
     for number, (name, rows) in enumerate(curves.items()):
-        look = style.series(0 if crowded else number) | {"alpha": 0.4 if crowded else 1}
+        look = style.series(0 if crowded else number)
+        look["alpha"] = 0.4 if crowded else 1
         day, count = rows["day"].to_numpy(float), rows["count"].to_numpy(float)
         (line,) = ax.plot(day, count, ms=4, lw=1.2, clip_on=False, label="_counts", **look)
         entries.append((line, f"Each of {len(curves):,} reaches" if crowded else name or "Counted"))
@@ -109,8 +111,6 @@ def spawner_curve(fit: Result, *, reach: str | None = None, ax: "Axes | None" = 
 
 
 def _spawner_life(given: Any) -> float:
-    from markrecap.ratio.estimates import traced
-
     return float(traced({"spawner_life": given})[0][0])
 
 
@@ -146,8 +146,8 @@ def escapement(
     table = table[table["site"].isin(order)]
     table.index = pd.Index(f"{stem}[" + table["site"] + "," + table["origin"] + "]")
     rows = marks.read(fit, list(table.index), level).join(table[["site", "origin", "note"]])
-    unseen = rows["estimate"] == 0
-    rows.loc[unseen, "remark"] = ""
+    # The legend explains these, which can be most of a long list.
+    rows.loc[rows["estimate"] == 0, "remark"] = ""
     partial = set(rows["site"][rows["note"] != ""])
     rows["hollow"] |= rows["site"].isin(partial)
     origins = list(dict.fromkeys(rows["origin"]))

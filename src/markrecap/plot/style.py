@@ -123,5 +123,5 @@ def numeric(axis: Any, label: str, *, percentages: bool = False, whole: bool = F
 
 def interval_label(level: float, methods: Sequence[str]) -> str:
     kinds = set(methods)
-    kind = f" {methods[0].replace('_', ' ')}" if len(kinds) == 1 else ""
+    kind = f" {methods[0].replace('mid_p', 'mid-P').replace('_', ' ')}" if len(kinds) == 1 else ""
     return f"{100 * level:g}%{kind} interval"
