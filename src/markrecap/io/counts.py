@@ -1,6 +1,5 @@
 """A table with a row of counts for each data set, or histories that add up to one such row."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,8 +12,17 @@ from markrecap.core.checks import to_number
 from markrecap.core.errors import InputError
 from markrecap.core.estimator import Estimator
 from markrecap.io.count_names import OVERRIDE, match_columns
-from markrecap.io.histories import _FREQ_NAMES, _HISTORY_NAMES, _LABEL_NAMES, read_histories
-from markrecap.io.tables import find_column, is_path, read_table, with_numbers
+from markrecap.io.histories import _LABEL_NAMES, read_histories
+from markrecap.io.history_cells import FREQ_NAMES, HISTORY_NAMES
+from markrecap.io.tables import (
+    TableFile,
+    find_column,
+    is_inp,
+    is_path,
+    notes_of,
+    read_table,
+    with_numbers,
+)
 from markrecap.io.tag_codes import CODES, read_tag_codes
 
 _TWO_SAMPLES = {"marked": ("10", "11"), "examined": ("01", "11"), "recaptured": ("11",)}
@@ -45,18 +53,18 @@ def read_counts(
     from_file = is_path(source)
     if reading and not from_file:
         raise InputError(f"{min(reading)} applies to a file, not to a table in memory.")
-    is_inp = from_file and Path(source).suffix.lower() == ".inp"
     if from_file:
-        table = read_histories(source) if is_inp else read_table(source, **reading)
+        source = TableFile(Path(source), **reading)
+        table = read_histories(source) if is_inp(source) else read_table(source)
     else:
         table = _as_frame(source)
-    notes = list(table.attrs.get("notes", ())) if from_file else []
+    notes = list(notes_of(table))
     found = match_columns(spec, list(table.columns), columns, arguments)
     _refuse_options(spec, table)
 
     from_histories = _holds_histories(table) and bool(_missing(spec, found, arguments) or not found)
     if from_histories:
-        table = _summed(spec, table if is_inp else source, table, arguments, reading)
+        table = _summed(spec, source, table, arguments)
         found = match_columns(spec, list(table.columns), None, arguments)
         sums = ", ".join(f"{name} {table[name].iloc[0]:,}" for name in table)
         notes.append(f"The histories were pooled, ignoring any other columns: {sums}.")
@@ -126,39 +134,30 @@ def _numeric_column(name: str, column: "pd.Series[Any]") -> tuple[Array, dict[in
     for row, cell in enumerate(column):
         try:
             # One stray word turns a whole CSV column into text; its other cells are still good.
-            values[row] = _from_text(cell) if isinstance(cell, str) else to_number(name, cell)
+            values[row] = float(cell) if isinstance(cell, str) else to_number(name, cell)
         except ValueError:
             faults[row] = f"{name} must be a number, not {cell!r}."
     return values, faults
 
 
-def _from_text(cell: str) -> float:
-    grouped = re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", cell)
-    return float(cell.replace(",", "") if grouped else cell)
-
-
 def _holds_histories(table: pd.DataFrame) -> bool:
-    if find_column(table, _HISTORY_NAMES) is not None:
+    if find_column(table, HISTORY_NAMES) is not None:
         return True
-    others = [n for n in table if str(n).strip().lower() not in _FREQ_NAMES + _LABEL_NAMES]
+    others = [n for n in table if str(n).strip().lower() not in FREQ_NAMES + _LABEL_NAMES]
     return (
         len(others) > 1 and len(table) > 1 and table[others].isin([0, 1, "0", "1"]).all(axis=None)
     )  # type: ignore[return-value]
 
 
 def _summed(
-    spec: Estimator,
-    source: Any,
-    table: pd.DataFrame,
-    arguments: Mapping[str, Any],
-    reading: Mapping[str, Any],
+    spec: Estimator, source: Any, table: pd.DataFrame, arguments: Mapping[str, Any]
 ) -> pd.DataFrame:
     """One row of counts, from two-occasion histories or the codes of identical tags."""
     if "marked" in spec.arguments:
-        name = find_column(table, _HISTORY_NAMES)
+        name = find_column(table, HISTORY_NAMES)
         if name is not None and table[name].isin(["111X", "1P1P", "0P0P"]).any():
             raise InputError("These are tag-loss codes: use tagloss.exact_likelihood.")
-        histories, sums = read_histories(source, **reading), _TWO_SAMPLES
+        histories, sums = read_histories(source), _TWO_SAMPLES
         if (occasions := len(histories["history"].iloc[0])) != 2:
             raise InputError(
                 f"{spec.name} needs histories of 2 occasions, and these have {occasions}: "
@@ -167,7 +166,7 @@ def _summed(
         # A fish removed at the first sample was never released with a mark.
         histories = histories[(histories["freq"] > 0) | (histories["history"] != "10")]
     else:
-        histories, sums = read_tag_codes(source, **reading), _TAG_CODES
+        histories, sums = read_tag_codes(source), _TAG_CODES
         identical = arguments.get("second_mark", "identical") == "identical"
         if not (identical and histories["history"].isin(CODES["identical"]).all()):
             raise InputError(
