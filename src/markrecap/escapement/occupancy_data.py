@@ -76,6 +76,10 @@ def tally(
     if not fish.sum():
         raise InputError("detections holds no tags.")
     table, fish = table[fish > 0], fish[fish > 0]
+    origin, stratum = (
+        name if name is None or name in table else find_column(table, [name]) or name
+        for name in (origin, stratum)
+    )
     origins, origin_of = _groups(table, "origin", origin)
     strata, stratum_of = _groups(table, "stratum", stratum)
 

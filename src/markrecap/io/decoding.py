@@ -19,14 +19,15 @@ _WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u200b\ufeff", "")
-    | {"\u2212": "-", "\uff0d": "-", "\uff0e": "."}
-    | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
+    | {"\u2212": "-"}
+    # The full-width forms of ASCII.
+    | {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}
 )
 _ADVICE = "save it as UTF-8, or give its encoding with encoding= (--encoding)"
 
 
 def plain(text: str) -> str:
-    """Text with one spelling for each accent, space, digit and minus sign."""
+    """Text with one spelling for each accent, space, letter, digit and minus sign."""
     return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
 
 

@@ -82,21 +82,29 @@ def workbook_grid(path: Path, raw: bytes, sheet: Any, notes: list[str]) -> Grid:
             # They concern styles and extensions, not values.
             warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(BytesIO(raw), read_only=True, data_only=True)
-            for page in _candidates(path, book.worksheets, sheet):
-                if grid := _sheet_grid(path, page):
-                    if sheet is None and len(book.worksheets) > 1:
-                        notes.append(
-                            f"Read the sheet {page.title!r}, of {len(book.worksheets)}. "
-                            "Choose another with sheet= (--sheet)."
-                        )
-                    return grid
+            title, grid = _first_table(path, _candidates(path, book.worksheets, sheet))
     except InputError:
         raise
     except Exception as error:  # A damaged workbook can raise nearly anything.
         raise InputError(
             f"{path} is damaged or is not an .xlsx workbook ({error}): save it as .xlsx or CSV."
         ) from None
-    return {}
+    if sheet is None and len(book.worksheets) > 1:
+        notes.append(f"Read the sheet {title!r}. Choose another with sheet= (--sheet).")
+    return grid
+
+
+def _first_table(path: Path, pages: list[Any]) -> tuple[str, Grid]:
+    """The first sheet with data. A cover sheet, which has only lines of words, is a last resort."""
+    covers = []
+    for page in pages:
+        grid = _sheet_grid(path, page)
+        filled = ([cell for cell in cells if cell] for cells in grid.values())
+        if len(grid) > 1 and any(len(row) > 1 or not re.search("[a-z]", row[0]) for row in filled):
+            return page.title, grid
+        if grid:
+            covers.append((page.title, grid))
+    return covers[0] if covers else ("", {})
 
 
 def _candidates(path: Path, pages: list[Any], sheet: Any) -> list[Any]:

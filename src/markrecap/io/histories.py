@@ -32,8 +32,6 @@ from markrecap.io.tables import (
 )
 
 _LABEL_NAMES = ("id", "tag", "tag_code", "fish", "group")
-# The names under which counts.py imports them.
-_HISTORY_NAMES, _FREQ_NAMES = HISTORY_NAMES, FREQ_NAMES
 _AS_DIGITS = {"True": "1", "TRUE": "1", "1.0": "1", "False": "0", "FALSE": "0", "0.0": "0"}
 _MAX_PAD = 10_000
 

@@ -16,7 +16,9 @@ _FIGURE = re.compile(r"[-+.]?\d")
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum)( ?\(.*\))?[:*]?", re.I)
 _POOLED = re.compile(r"(all|overall|combined|pooled|totals?)\b.*|.* totals?", re.I)
 _REMARK = re.compile(r"[*\u2020\u2021]|#(?!\S)|```|(foot)?notes?\b|sources?:", re.I)
-_UNIT = re.compile(r"[(\[].*[)\]]|[mck]?m|[mk]?g|in|ft|mi|%|fish|days?|units?|[ymd/-]{8,10}", re.I)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[mck]?m|[mk]?g|in|ft|mi|%|-|fish|days?|units?|[ymd/-]{8,10}", re.I
+)
 
 
 def find_table(path: Path, grid: Grid, notes: list[str]) -> tuple[list[str], Grid]:
@@ -110,7 +112,8 @@ def _footnotes(body: Grid, header: list[str]) -> list[int]:
 def _drop_totals(body: Grid, notes: list[str]) -> None:
     if len(body) < 2:
         return
-    last, subtotals = next(reversed(body)), []
+    last = next(reversed(body))
+    subtotals: list[int] = []
     section: list[list[str]] = []
     for line, cells in body.items():
         is_labelled = _TOTAL.fullmatch(cells[0]) or _TOTAL.fullmatch(cells[len(cells) > 1])

@@ -188,6 +188,19 @@ def _refuse_repeated(names: Iterable[Any]) -> None:
         raise InputError(f"The table has more than one column named {repeated!r}.{hint}")
 
 
+def _lookalike_labels(name: str, cells: Sequence[str]) -> str | None:
+    """A warning that "Mill" and "MILL." would be two groups. They may be meant to."""
+    spelled: dict[str, str] = {}
+    for label in dict.fromkeys(cells):
+        if label[:1].isalpha():
+            first = spelled.setdefault(label.casefold().rstrip("."), label)
+            if first != label:
+                return (
+                    f"The column {name!r} has both {first!r} and {label!r}, which are kept apart."
+                )
+    return None
+
+
 def _from_file(file: TableFile) -> pd.DataFrame:
     path, notes, raw = file.path, file.notes, read_bytes(file.path)
     if raw.startswith(_OLD_OFFICE):
@@ -213,5 +226,6 @@ def _from_file(file: TableFile) -> pd.DataFrame:
         elif position and any(cells):
             notes.append(f"Skipped column {position + 1}, which has no name.")
     columns = with_plain_numbers(path, lines, columns, file.decimal, separator == ",", notes)
+    notes += [note for name, cells in columns.items() if (note := _lookalike_labels(name, cells))]
     texts = {name: list(map(str, cells)) for name, cells in columns.items()}
     return pd.DataFrame(texts, line_index(path, lines), dtype=str)
