@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -156,6 +157,9 @@ def compare(
         return Comparison(name, error=f"R gave no {unanswered[0]}")
     has_limits = any(figure.endswith("_lower") for figure in theirs)
     ours = figures_of(fit, interval if has_limits else None)
+    # R may sort levels differently, and so name a pair the other way round.
+    pairs = combinations(fit.params.index, 2)
+    ours |= {f"corr[{b},{a}]": ours[f"corr[{a},{b}]"] for a, b in pairs}
     optimised = fit.loglik is not None or bool(reference)
     return Comparison(name, tuple(pair_up(ours, theirs, optimised, method)))
 
