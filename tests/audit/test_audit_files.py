@@ -31,7 +31,7 @@ def test_format_1_gives_all_four_verdicts():
         *["not checkable"] * 2,
         *["reproduced"] * 2,
         "reproduced another way",
-        *["reproduced"] * 4,
+        *["reproduced"] * 5,
     ]
 
 

@@ -29,6 +29,16 @@ def test_the_starter_passes_with_and_without_its_examples(run, tmp_path):
     assert report.tidy().verdict.tolist() == ["reproduced"] * 3
 
 
+def test_a_spreadsheet_row_is_read_with_its_usual_names(run, tmp_path):
+    (tmp_path / "river.csv").write_text("Year;M;C;R;Tag loss\n2001;3298;11442;277;0,25\n")
+    report = run(
+        '[[analysis]]\nestimator = "tagloss.assumed_loss"\n'
+        'counts = { file = "river.csv" }\npublished = { N = "101,854" }'
+    )
+    assert report.passed
+    assert "'M' as marked" in str(report)
+
+
 def test_every_file_read_is_hashed():
     (section,) = mr.audit.run(FORMATS / "audit-1.toml")._sections
     assert section.files == {
@@ -46,8 +56,8 @@ def test_every_file_read_is_hashed():
         ("year = 2001", "yaer = 2001", "Did you mean 'year'"),
         ("year = 2001", "year = 2011", "no row has year = 2011"),
         ("row = { year = 2001 }, ", "", "2 rows fit"),
-        ('marked = "tagged"', 'markd = "tagged"', "Did you mean 'marked'"),
-        ('marked = "tagged"', "", "no column is marked"),
+        ('marked = "released"', 'markd = "released"', "Did you mean 'marked'"),
+        ('marked = "released"', "", "no column is marked"),
         ("histories = { file", "histories = { fiel", "Did you mean 'file'"),
         ("groups =", "grups =", "Did you mean 'groups'"),
         ("audit-1-histories.inp", ".", "is not a file"),
@@ -71,7 +81,7 @@ def test_mistakes_are_named(run, old, new, message):
 
 def test_what_uses_an_uncheckable_analysis_is_not_checkable(run):
     text = (FORMATS / "audit-1.toml").read_text()
-    figure = run(text.replace('"A row of counts", figure', '"No inputs", figure')).tidy().iloc[-1]
+    figure = run(text.replace('"A row of counts", figure', '"No inputs", figure')).tidy().iloc[-2]
     assert figure.explanation == "Missing: the result of 'No inputs'."
 
 

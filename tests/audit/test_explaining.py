@@ -91,9 +91,8 @@ def test_a_slip_is_named_and_fails_until_its_alternative_is_pasted(
     (search,) = report.to_dict()["searches"]
     assert all(word in search["matches"][0] for word in words), search
     assert report.tidy().verdict[0] == "reproduced another way"
-    assert (
-        f"Ways tried: {search['tried']}, so a match can be chance" in report.tidy().explanation[0]
-    )
+    assert f"Ways tried: {search['tried']}," in report.tidy().explanation[0]
+    assert "a match can be chance" in report.tidy().explanation[0]
     assert not report.passed
     printed = str(report).partition("below the analysis:\n")[2].partition("\n\n")[0]
     assert run(text + printed).passed

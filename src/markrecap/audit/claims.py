@@ -19,6 +19,7 @@ from markrecap.core.errors import InputError
 from markrecap.core.estimator import Estimator
 from markrecap.core.figures import Interval
 from markrecap.io.files import read_text
+from markrecap.io.tables import notes_of
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
@@ -77,6 +78,8 @@ class Analysis:
     method: Method | None
     missing: str
     alternatives: tuple[Method, ...]
+    # What the readers of its data files decided.
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -139,21 +142,18 @@ def _analysis(table: Any, name: str, new_inputs: Callable[[], Inputs]) -> Analys
             return Analysis(name, claims, None, table["missing"], ())
         check_keys(table, _ANALYSIS_KEYS, required=("estimator",))
         spec = catalog.find(table["estimator"])
+        notes: tuple[str, ...] = ()
         if "counts" in table:
-            row = new_inputs().files.counts(spec, table["counts"])
+            row, notes = new_inputs().files.counts(spec, table["counts"], table.get("inputs", {}))
             table = table | {"inputs": row | table.get("inputs", {})}
         method = _method(table, new_inputs())
         absent = [n for n, a in spec.arguments.items() if a.required and n not in method.inputs]
-        # A misnamed column must not pass for a count that the report left out.
-        if absent and "counts" in table and not table.get("missing"):
-            raise InputError(
-                f'counts: no column is {absent[0]}. Add columns = {{ {absent[0]} = "..." }}.'
-            )
         alternatives = tuple(
             _alternative(other, table, new_inputs()) for other in table.get("alternative", [])
         )
+        notes += tuple(note for value in method.inputs.values() for note in notes_of(value))
         missing = table.get("missing") or ", ".join(absent)
-        return Analysis(name, claims, None if missing else method, missing, alternatives)
+        return Analysis(name, claims, None if missing else method, missing, alternatives, notes)
 
 
 def _alternative(table: Any, analysis: dict[str, Any], inputs: Inputs) -> Method:

@@ -8,12 +8,14 @@ from typing import Any
 import pandas as pd
 
 from markrecap.audit.keys import check_keys, located
-from markrecap.core.errors import InputError, choose, refuse_unknown, suggestion
+from markrecap.core.errors import InputError, choose, suggestion
 from markrecap.core.estimator import Estimator, Reader
+from markrecap.io.count_names import match_columns
 from markrecap.io.files import read_bytes
-from markrecap.io.tables import find_column, place, read_table
+from markrecap.io.tables import find_column, mapping_note, notes_of, place, read_table
 
-_COUNTS_KEYS = {"file": str, "row": dict, "columns": dict}
+_READING_KEYS = {"sheet": object, "decimal": str, "encoding": str}
+_COUNTS_KEYS = {"file": str, "row": dict, "columns": dict, **_READING_KEYS}
 
 
 class DataFiles:
@@ -49,27 +51,30 @@ class DataFiles:
         given = {name: value for name, value in entry.items() if name in options}
         return reader.load(self._path(entry["file"]), **given)
 
-    def counts(self, spec: Estimator, entry: dict[str, Any]) -> dict[str, Any]:
-        """The arguments in one row of a file, as the text of its cells."""
+    def counts(
+        self, spec: Estimator, entry: dict[str, Any], inputs: dict[str, Any]
+    ) -> tuple[dict[str, str], tuple[str, ...]]:
+        """The text of the counts in one row of a file, and notes on how it was read."""
         with located("counts"):
             check_keys(entry, _COUNTS_KEYS, required=("file",))
-            data = [name for name, argument in spec.arguments.items() if argument.kind]
-            if not data:
+            if spec.vectorised is None:
                 raise InputError(f"{spec.name} does not take one row of counts.")
-            if entry["file"] not in self._counts:
-                self._counts[entry["file"]] = read_table(self._path(entry["file"]))
-            table = _one_row(self._counts[entry["file"]], entry.get("row", {}))
-            chosen = entry.get("columns", {})
-            refuse_unknown(chosen, data, f"a count that {spec.name} takes")
-            columns = {
-                name: _column(table, chosen[name]) if name in chosen else find_column(table, [name])
-                for name in data
-            }
-            cells = {name: table[column].iloc[0] for name, column in columns.items() if column}
+            reading: dict[str, Any] = {key: entry.get(key) for key in _READING_KEYS}
+            key = repr((entry["file"], reading))
+            if key not in self._counts:
+                self._counts[key] = read_table(self._path(entry["file"]), **reading)
+            table = _one_row(self._counts[key], entry.get("row", {}))
+            columns = match_columns(spec, list(table.columns), entry.get("columns"), inputs)
+            for name, argument in spec.arguments.items():
+                # A misnamed column must not pass for a count that the report left out.
+                if argument.required and name not in columns | inputs:
+                    raise InputError(f'no column is {name}. Add columns = {{ {name} = "..." }}.')
+            cells = {name: str(table[column].iloc[0]) for name, column in columns.items()}
             for name, cell in cells.items():
-                if pd.isna(cell) or cell == "":
+                if not cell:
                     raise InputError(f"{place(table, 0)}: {name} is blank.")
-            return {name: str(cell) for name, cell in cells.items()}
+            mapping = mapping_note({column: name for name, column in columns.items()})
+            return cells, (*notes_of(self._counts[key]), *mapping)
 
 
 def _names_a_file(entry: dict[str, Any]) -> bool:

@@ -121,6 +121,8 @@ class Search:
         roundings = list(self._roundings(claim))
         matches = self._matches(claim, ways + [way for way in roundings if way])
         tried, implied = len(ways) + len(roundings), implied_inputs(self._trials, claim)
+        values = len({f"{value(way.method):.10g}" for way in ways + [w for w in roundings if w]})
+        effort = f"Ways tried: {tried}, giving {values} distinct value{'s' * (values != 1)}"
         sentences, alternative = [], ""
         if matches:
             best, also = matches[0]
@@ -131,14 +133,16 @@ class Search:
                 more = len(matches) - _MATCHES_NAMED
                 listed = "; ".join(runners_up + [f"and {more} more"] * (more > 0))
                 sentences.append(f"Also matching: {listed}.")
-            sentences.append(f"Ways tried: {tried}, so a match can be chance.")
+            sentences.append(f"{effort}, so a match can be chance.")
             reason = f"reason = {toml(best.words + '.')}"
             lines = ["[[analysis.alternative]]", reason, *self._trials.keys(best.method)]
             alternative = "\n".join(lines)
         elif tried:
-            sentences.append(f"No known convention or slip gives it (ways tried: {tried}).")
+            sentences.append(f"No known convention or slip gives it. {effort}.")
         if implied:
-            listed = ", or ".join(f"{text.number(v)} {name}" for name, v in implied.items())
+            listed = ", or ".join(
+                f"{_apart(v, self.stated.inputs[name])} {name}" for name, v in implied.items()
+            )
             sentences.append(
                 f"By the stated method, {claim.published.text} implies about {listed}."
             )
@@ -164,6 +168,12 @@ class Search:
             f"Recommended: N = {text.number(best.params['N'])}, 95% interval {lower} to {upper} "
             f"({best.estimator}, {best.default_interval})."
         ]
+
+
+def _apart(implied: float, given: float) -> str:
+    """With enough digits to tell it from the input as given."""
+    shown = (text.number(implied, digits) for digits in range(4, 12))
+    return next((s for s in shown if float(s.replace(",", "")) != given), text.number(implied))
 
 
 def _applied(changes: tuple[Change, ...], start: Method) -> Method | None:

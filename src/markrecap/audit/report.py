@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import groupby
 from textwrap import indent
 from typing import Any, NamedTuple
 
@@ -135,12 +134,13 @@ class Report:
             rows = [row[:3] + row[4:] for row in rows]
         header, *body = text.table(rows, left=(0, len(rows[0]) - 1))
         lines = [section.source, "=" * min(len(section.source), text.WIDTH), header]
-        numbered = zip(section.verdicts, body, strict=True)
-        for analysis, group in groupby(numbered, key=lambda pair: pair[0].analysis):
-            lines.append(analysis)
+        remaining = iter(body)
+        for analysis in section.analyses:
+            lines.append(analysis.name)
+            lines += [text.paragraph(note, indent=2) for note in analysis.notes]
             alternatives: dict[str, None] = {}
-            for verdict, line in group:
-                lines.append(line)
+            for verdict in analysis.verdicts:
+                lines.append(next(remaining))
                 if verdict.explanation:
                     lines.append(text.paragraph(verdict.explanation, indent=6, hang=0))
                 if verdict.found and verdict.found.alternative:

@@ -46,6 +46,8 @@ class Audited:
     fit: Result | None
     interval: Interval
     comparison: Comparison | None
+    # How its data files were read.
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def recommended(self) -> Result | None:
@@ -108,7 +110,7 @@ def judge(analyses: Iterable[Analysis], source: Source | None) -> Iterator[Audit
             audited = _judge(analysis, source, done, searches < MAX_SEARCHES)
         searches += any(verdict.found for verdict in audited.verdicts)
         done[analysis.name] = audited
-        yield audited
+        yield replace(audited, notes=analysis.notes)
 
 
 def _judge(
