@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 from markrecap.audit.report import Report
 
 # XML 1.0 cannot hold these characters, even escaped.
-_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def junit_xml(report: Report) -> str:

@@ -1,11 +1,14 @@
 """``markrecap audit`` and ``markrecap validate``."""
 
 import argparse
+import os
 from pathlib import Path
 
 from markrecap.audit import running
+from markrecap.audit.html import html_page, refuse_to_overwrite
 from markrecap.audit.junit import junit_xml
 from markrecap.audit.report import Report
+from markrecap.audit.starter import STARTER
 from markrecap.cli.parsing import Parser
 from markrecap.core.errors import InputError
 from markrecap.core.plain import to_json
@@ -16,31 +19,70 @@ from markrecap.rbridge import RUnavailableError
 def _parse(parser: Parser, words: list[str]) -> argparse.Namespace:
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
     parser.add_argument("--junit", type=Path, metavar="OUT", help="also write it as JUnit XML")
-    return parser.parse(words)
+    parser.add_argument("--html", type=Path, metavar="OUT", help="also write it as one web page")
+    given = parser.parse(words)
+    if given.html and given.junit and _same_file(given.html, given.junit):
+        raise InputError(f"--html and --junit both name {given.html}: give each its own file.")
+    return given
 
 
-def _deliver(report: Report, given: argparse.Namespace) -> bool:
+def _same_file(first: Path, second: Path) -> bool:
+    try:
+        return first.samefile(second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)
+
+
+def _deliver(report: Report, given: argparse.Namespace, why_no_r: str = "") -> bool:
+    for path in filter(None, (given.junit, given.html)):
+        refuse_to_overwrite(report, path)
     print(to_json(report.to_dict()) if given.json else report)
     if given.junit:
         write_whole(given.junit, junit_xml(report))
+    if given.html:
+        write_whole(given.html, html_page(report, why_no_r))
     return report.passed
+
+
+def _start_file(given: argparse.Namespace) -> bool:
+    others = [name for name in ("json", "junit", "html", "check_r") if getattr(given, name)]
+    if others:
+        flag = others[0].replace("_", "-")
+        raise InputError(f"--init only writes a starter file, so it takes no --{flag}.")
+    path = given.file or Path("claims.toml")
+    if os.path.lexists(path):
+        raise InputError(f"{path} already exists. Name a new file: markrecap audit --init FILE")
+    write_whole(path, STARTER)
+    print(f"Wrote {path}. Put your report's figures in it, then run markrecap audit on it.")
+    return True
 
 
 def audit(words: list[str]) -> bool:
     parser = Parser(
         "audit",
         "Give a verdict on each published figure in an audit file.",
-        "markrecap audit claims.toml",
+        "markrecap audit claims.toml --html report.html",
     )
-    parser.add_argument("file", type=Path, metavar="CLAIMS.toml")
+    parser.add_argument("file", type=Path, nargs="?", metavar="CLAIMS.toml")
+    parser.add_argument(
+        "--init", action="store_true", help="write a starter audit file (default: claims.toml)"
+    )
     parser.add_argument("--check-r", action="store_true", help="have R compute the figures too")
     given = _parse(parser, words)
-    if given.junit and given.junit.resolve() == given.file.resolve():
-        raise InputError(f"--junit would overwrite the audit file {given.file}.")
+    if given.init:
+        return _start_file(given)
+    if given.file is None:
+        parser.error("name the audit file, CLAIMS.toml, or write one with --init")
+    for flag, path in (("--junit", given.junit), ("--html", given.html)):
+        if path and _same_file(path, given.file):
+            raise InputError(f"{flag} would overwrite the audit file {given.file}.")
     try:
-        return _deliver(running.run(given.file, check_r=given.check_r), given)
+        report = running.run(given.file, check_r=given.check_r or bool(given.html))
     except RUnavailableError as error:
-        raise InputError(f"--check-r cannot run. {error}") from None
+        if given.check_r:
+            raise InputError(f"--check-r cannot run. {error}") from None
+        return _deliver(running.run(given.file), given, why_no_r=str(error))
+    return _deliver(report, given)
 
 
 def validate(words: list[str]) -> bool:

@@ -1,0 +1,72 @@
+"""The plots of one analysis, as inline SVG."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from markrecap import plot
+from markrecap.audit.recommended import NO_FIT
+from markrecap.audit.verdicts import Audited
+from markrecap.core.figures import Interval
+from markrecap.core.result import Result
+from markrecap.plot.output import svg
+
+_MOST_COMPARED = 2
+# A comparison has only a row or two.
+_COMPARISON_INCHES = (6.4, 2.1)
+
+
+class Plot(NamedTuple):
+    svg: str
+    caption: str
+
+
+def plots_of(analysis: Audited, prefix: str) -> list[Plot]:
+    plots = []
+    for number, (draw, caption) in enumerate(_drawings(analysis)):
+        try:
+            plots.append(Plot(svg(draw, f"{prefix}-{number}"), caption))
+        except NO_FIT:
+            # A result such as a test has nothing to draw.
+            continue
+    return plots
+
+
+def _drawings(analysis: Audited) -> Iterator[tuple[Callable[[Any], object], str]]:
+    fit, recommended = analysis.fit, analysis.recommended
+    assert fit is not None
+    verdicts = [
+        verdict
+        for verdict in analysis.verdicts
+        if verdict.claim.figure in fit.params and not verdict.claim.published.side
+    ]
+    verdicts.sort(key=lambda verdict: verdict.outcome == "reproduced")
+    stated = _with_interval(fit, analysis.interval)
+    which = "its estimator's default" if stated is None else "the one in its table"
+    for verdict in verdicts[:_MOST_COMPARED]:
+        name, published = verdict.claim.figure, verdict.claim.published
+        fits = {"Stated method": stated or fit}
+        if recommended is not None and name in recommended.params:
+            fits["Recommended"] = recommended
+        caption = f"{name} beside the published {published.text}. Each interval is {which}."
+        yield partial(_compare, fits, name, published.value), caption
+    # The result's own plot adds something where there are reaches, strata or a curve.
+    has_parts = any("[" in name for name in fit.params.index)
+    if not verdicts or has_parts or fit.estimator == "escapement.area_under_curve":
+        yield partial(plot.result, fit), f"{fit.title}."
+
+
+def _with_interval(fit: Result, interval: Interval) -> Result | None:
+    """Plots draw a fit's default 95% limits. None if the stated ones cannot be made those."""
+    if replace(interval, method=None) != Interval():
+        return None
+    if interval.method not in (None, "wald", *fit.interval_methods):
+        return None
+    method = fit._batch.method_name(interval.method)
+    return replace(fit, _batch=replace(fit._batch, default_interval=method))
+
+
+def _compare(fits: dict[str, Result], name: str, published: float, ax: Any) -> None:
+    plot.estimates(fits, name, reference={"Published": published}, ax=ax)
+    ax.figure.set_size_inches(*_COMPARISON_INCHES)
