@@ -34,6 +34,8 @@ def _changes(action, values):
     values = values or (["x=1"] if action.metavar == "NAME=VALUE" else ["1"])
     yield from (values[:-1], values + values[-1:])
     for bad in NUMBERS:
+        if (action.dest, bad) == ("runs", "1e9"):
+            continue  # Within the limit, and rightly slow.
         for place in sorted({0, len(values) - 1}):
             name, equals, _ = values[place].rpartition("=")
             yield [*values[:place], name + equals + bad, *values[place + 1 :]]

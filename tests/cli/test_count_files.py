@@ -169,6 +169,16 @@ def test_plots(command):
     assert Path("one.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_result_with_only_statistics(command):
+    spec = mr.closed.complete_mixing.spec
+    words = [*estimating.example_words(spec), "--csv", "out.csv"]
+    assert "no plot" in command(*words, "--plot", "out.png")[2]
+    assert not Path("out.csv").exists()
+    command(*words)
+    written = {row[0]: float(row[1]) for row in rows_of("out.csv")[1:]}
+    assert written == spec.function(**spec.example).statistics
+
+
 def test_control_characters_are_shown_as_escapes(command):
     name = write('site,M,C,R\n"a\x1b[2J\nb\u202e",109,177,57\n')
     assert r"a\x1b[2J\nb\u202e" in command(*CHAPMAN, name)[1]

@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from markrecap import catalog
 from markrecap.cli import flags, outputs, rows
 from markrecap.cli.parsing import Parser
@@ -15,6 +17,7 @@ from markrecap.core.checks import checked_level
 from markrecap.core.errors import InputError, choose
 from markrecap.core.estimator import Argument, Estimator
 from markrecap.core.plain import to_json
+from markrecap.core.result import Result
 from markrecap.io.counts import read_counts
 from markrecap.io.csv_output import write_csv
 
@@ -141,6 +144,12 @@ def _inputs(spec: Estimator, given: dict[str, Any]) -> dict[str, Any]:
     return inputs
 
 
+def _with_statistics(tidy: pd.DataFrame, fit: Result) -> pd.DataFrame:
+    """A test or a plan has only statistics, and would otherwise leave an empty file."""
+    statistics = [{"parameter": n, "estimate": value} for n, value in fit.statistics.items()]
+    return pd.DataFrame([*tidy.to_dict("records"), *statistics], columns=tidy.columns)
+
+
 def estimate(family: str, name: str, words: list[str]) -> bool:
     known = {_command(s).split()[1]: s for s in catalog.family_estimators(family).values()}
     spec = known[choose(f"the {family} estimator", _dashed(name), known)]
@@ -175,10 +184,11 @@ def estimate(family: str, name: str, words: list[str]) -> bool:
             comparison = rbridge.cross_check(fit, level, method)
         except rbridge.RUnavailableError as error:
             raise InputError(f"--check-r cannot run. {error}") from None
-    if "csv" in given:
-        write_csv(given["csv"], fit.tidy(level, method, **interval))
+    # The plot first: if this result has none, nothing should be written.
     if "plot" in given:
         outputs.plot_one(given["plot"], fit)
+    if "csv" in given:
+        write_csv(given["csv"], _with_statistics(fit.tidy(level, method, **interval), fit))
     if given["json"]:
         checked = {"r_check": comparison.to_dict()} if comparison else {}
         print(to_json(fit.to_dict(level, method, **interval) | checked))

@@ -10,8 +10,8 @@ from markrecap import catalog
 from markrecap.core.errors import ConvergenceError, NotEstimableError
 from markrecap.core.estimator import Estimator
 from markrecap.core.figures import Figures, Interval, figures_of
-from markrecap.io.many import fit_many
 from markrecap.core.resources import shipped
+from markrecap.io.many import fit_many
 from markrecap.rbridge.compare import Comparison, Pair, compare, pair_up
 from markrecap.rbridge.sources import Question, Source
 
