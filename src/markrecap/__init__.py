@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     )
     from markrecap.catalog import estimators
     from markrecap.core.comparison import compare_models, likelihood_ratio_test, model_average
-    from markrecap.io.many import fit_many
     from markrecap.core.result import Result
+    from markrecap.io.many import fit_many
     from markrecap.saved import load, save
 
 __all__ = [

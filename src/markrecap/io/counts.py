@@ -144,9 +144,9 @@ def _holds_histories(table: pd.DataFrame) -> bool:
     if find_column(table, HISTORY_NAMES) is not None:
         return True
     others = [n for n in table if str(n).strip().lower() not in FREQ_NAMES + _LABEL_NAMES]
-    return (
+    return bool(
         len(others) > 1 and len(table) > 1 and table[others].isin([0, 1, "0", "1"]).all(axis=None)
-    )  # type: ignore[return-value]
+    )
 
 
 def _summed(
