@@ -11,14 +11,16 @@ STUDIES = 2000
 for size, samples, chance in DESIGNS:
     rng = np.random.default_rng(1)
     seen = rng.random((STUDIES, samples, size), dtype=np.float32) < chance
-    caught = seen.sum(axis=2)
+    examined = seen.sum(axis=2)
     recaptured = (seen & (seen.cumsum(axis=1, dtype=np.int8) > 1)).sum(axis=2)
     print(f"N={size}, {samples} samples, p={chance}: {recaptured.sum(1).mean():.0f} recaptures")
     for estimator, methods in (
         (mr.closed.schnabel, ("poisson", "t")),
-        (mr.closed.schumacher_eschmeyer, ("wider", "poisson", "t")),
+        (mr.closed.schumacher_eschmeyer, ("widened_t", "poisson", "t")),
     ):
-        fits = [estimator(caught=n, recaptured=m) for n, m in zip(caught, recaptured, strict=True)]
+        fits = [
+            estimator(examined=n, recaptured=m) for n, m in zip(examined, recaptured, strict=True)
+        ]
         bias = np.mean([fit.params["N"] for fit in fits]) / size - 1
         print(f"  {estimator.__name__}: bias {bias:+.1%}", end="")
         for method in methods:

@@ -178,7 +178,7 @@ huggins_result <- function(model, estimate, covariance, loglik) {
   }
   recaptured <- sum(model$freq[rowSums(model$caught) > 1])
   list(estimate = estimate, se = se, correlation = cov2cor(covariance), loglik = loglik,
-       statistics = c(seen = seen[[1]], recaptured = recaptured), limits = limits)
+       statistics = c(fish_seen = seen[[1]], recaptured = recaptured), limits = limits)
 }
 
 # ---- The estimator ----

@@ -11,12 +11,12 @@ with_blanks_as_zero <- function(counts) {
 
 from_table <- function(samples) {
   samples <- lapply(samples[names(samples) %in% c(
-    "caught", "recaptured", "released", "n", "m", "R", "C", "nM"
+    "examined", "recaptured", "released", "n", "m", "R", "C", "nM"
   )], with_blanks_as_zero)
   if ("nM" %in% names(samples)) {
     return(list(samples[["C"]], samples[["R"]], samples[["R"]] + samples[["nM"]]))
   }
-  samples[if ("caught" %in% names(samples)) c("caught", "recaptured", "released") else
+  samples[if ("examined" %in% names(samples)) c("examined", "recaptured", "released") else
     c("n", "m", "R")]
 }
 
@@ -30,9 +30,9 @@ from_histories <- function(histories) {
   lapply(list(seen, again, seen & !removed), function(cells) colSums(cells * abs(frequency)))
 }
 
-sample_frame <- function(caught, recaptured, released, samples, histories) {
+sample_frame <- function(examined, recaptured, released, samples, histories) {
   counts <- if (!is.null(samples)) from_table(samples) else
-    if (!is.null(histories)) from_histories(histories) else list(caught, recaptured, released)
+    if (!is.null(histories)) from_histories(histories) else list(examined, recaptured, released)
   if (is.null(counts[[3]])) counts[[3]] <- counts[[1]]
   counts <- lapply(unname(counts), with_blanks_as_zero)
   added <- counts[[3]] - counts[[2]]
@@ -60,16 +60,16 @@ from_reciprocal <- function(frame, reciprocal, reciprocal_se, df, poisson_limits
   }
   list(
     estimate = c(N = N), se = c(N = se), limits = limits,
-    statistics = c(fish_seen = seen, recaptures = sum(frame$m))
+    statistics = c(fish_seen = seen, recaptured = sum(frame$m))
   )
 }
 
 # ---- The estimators ----
 
 # A Poisson regression with offset log(n M), whose intercept is -log N.
-closed.schnabel <- function(caught = NULL, recaptured = NULL, released = NULL, samples = NULL,
+closed.schnabel <- function(examined = NULL, recaptured = NULL, released = NULL, samples = NULL,
                             histories = NULL, chapman = TRUE) {
-  frame <- sample_frame(caught, recaptured, released, samples, histories)
+  frame <- sample_frame(examined, recaptured, released, samples, histories)
   exposed <- frame[frame$M > 0, ]
   exposure <- exposed$n * exposed$M
   # Only the total matters, so Chapman's extra recapture can join any sample.
@@ -93,9 +93,9 @@ closed.schnabel <- function(caught = NULL, recaptured = NULL, released = NULL, s
 
 # The marked fraction against M, through the origin and weighted by n. The first sample lies at the
 # origin by construction, so it is not an observation.
-closed.schumacher_eschmeyer <- function(caught = NULL, recaptured = NULL, released = NULL,
+closed.schumacher_eschmeyer <- function(examined = NULL, recaptured = NULL, released = NULL,
                                         samples = NULL, histories = NULL) {
-  frame <- sample_frame(caught, recaptured, released, samples, histories)
+  frame <- sample_frame(examined, recaptured, released, samples, histories)
   fit <- lm(m / n ~ 0 + M, frame[-1, ], weights = n)
   slope <- suppressWarnings(summary(fit))$coefficients
   unit <- weighted.mean(frame$M, frame$n * frame$M^2)
@@ -108,7 +108,7 @@ closed.schumacher_eschmeyer <- function(caught = NULL, recaptured = NULL, releas
   )
   limits <- result$limits
   result$limits <- function(method, level = 0.95) {
-    if (method != "wider") return(limits(method, level))
+    if (method != "widened_t") return(limits(method, level))
     ends <- limits("t", level)
     ends[] <- range(ends, limits("poisson", level))
     ends
@@ -121,14 +121,14 @@ closed.schumacher_eschmeyer <- function(caught = NULL, recaptured = NULL, releas
 # Each sample sorts the marked and the unmarked fish into caught and missed.
 draw_samples <- function(draws, N, capture) {
   lapply(seq_len(draws), function(draw) {
-    caught <- recaptured <- numeric(length(capture))
+    examined <- recaptured <- numeric(length(capture))
     for (i in seq_along(capture)) {
-      marks <- sum(caught - recaptured)
+      marks <- sum(examined - recaptured)
       fates <- c(capture[i], 1 - capture[i])
       recaptured[i] <- rmultinom(1, marks, fates)[1]
-      caught[i] <- recaptured[i] + rmultinom(1, N - marks, fates)[1]
+      examined[i] <- recaptured[i] + rmultinom(1, N - marks, fates)[1]
     }
-    list(caught = caught, recaptured = recaptured)
+    list(examined = examined, recaptured = recaptured)
   })
 }
 

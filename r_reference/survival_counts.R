@@ -1,7 +1,7 @@
 # Reach survival from counts of batch-marked fish (Skalski and Griswold 2006, section 4), in base R.
 #
 # There are m releases and k sites. Release i is made at site i - 1, site 0 being the top, and
-# recovered[[i]] holds its counts at sites i..k. The two rows of a paired design cover the same
+# recaptured[[i]] holds its counts at sites i..k. The two rows of a paired design cover the same
 # sites. Survival is not constrained, so its estimate may exceed 1.
 
 # ---- Shared pieces ----
@@ -9,13 +9,13 @@
 indexed <- function(name, at) sprintf("%s[%d]", name, at)
 
 # A row per release and a column per site, with 0 above the release.
-count_table <- function(released, recovered, paired = FALSE) {
+count_table <- function(released, recaptured, paired = FALSE) {
   m <- length(released)
-  k <- length(recovered[[1]])
+  k <- length(recaptured[[1]])
   widths <- if (paired) c(k, k) else k + 1 - seq_len(m)
-  stopifnot(m >= 2, length(recovered) == m, length(widths) == m, widths >= 1)
-  stopifnot(lengths(recovered) == widths, released > 0)
-  counts <- do.call(rbind, lapply(unname(recovered), function(x) c(numeric(k - length(x)), x)))
+  stopifnot(m >= 2, length(recaptured) == m, length(widths) == m, widths >= 1)
+  stopifnot(lengths(recaptured) == widths, released > 0)
+  counts <- do.call(rbind, lapply(unname(recaptured), function(x) c(numeric(k - length(x)), x)))
   stopifnot(counts >= 0, counts <= released)
   if (any(rowSums(counts) == 0)) stop("no fish of one release was recovered")
   counts
@@ -76,8 +76,8 @@ profile_limits <- function(name, estimate, profile) {
 # The likelihood factors into binomials: a[i], that a fish of release i is ever recovered, and
 # tau[j], that one recovered at or below site j from a release above it is recovered at j. These
 # map one to one onto the parameters, so the delta method gives the inverse information exactly.
-first_recoveries <- function(released, recovered) {
-  counts <- count_table(released, recovered)
+first_recoveries <- function(released, recaptured) {
+  counts <- count_table(released, recaptured)
   m <- nrow(counts)
   k <- ncol(counts)
   j <- seq_len(m - 1)
@@ -123,18 +123,18 @@ first_recoveries <- function(released, recovered) {
   )
 }
 
-survival.staggered_removal <- function(released, recovered) first_recoveries(released, recovered)
+survival.staggered_removal <- function(released, recaptured) first_recoveries(released, recaptured)
 
-survival.remark_multiple <- function(released, recovered) first_recoveries(released, recovered)
+survival.remark_multiple <- function(released, recaptured) first_recoveries(released, recaptured)
 
-survival.remark_once <- function(released, recovered) {
+survival.remark_once <- function(released, recaptured) {
   stopifnot(length(released) == 2)
-  first_recoveries(released, recovered)
+  first_recoveries(released, recaptured)
 }
 
-survival.paired_removal <- function(released, recovered) {
+survival.paired_removal <- function(released, recaptured) {
   released <- unname(released)
-  counts <- count_table(released, recovered, paired = TRUE)
+  counts <- count_table(released, recaptured, paired = TRUE)
   totals <- rowSums(counts)
   a <- totals / released
   phi <- a[1] / a[2]
@@ -172,10 +172,10 @@ with_log_limits <- function(estimate, se) {
   list(estimate = estimate, se = se, limits = limits)
 }
 
-survival.paired_batch <- function(released, recovered, variance = "conservative",
+survival.paired_batch <- function(released, recaptured, variance = "conservative",
                                   detection = NULL) {
   stopifnot(variance %in% c("conservative", "detection", "independent", "pooled"))
-  counts <- count_table(released, recovered, paired = TRUE)
+  counts <- count_table(released, recaptured, paired = TRUE)
   if (variance == "detection") stopifnot(length(detection) == ncol(counts)) else detection <- 1
   totals <- rowSums(counts)
   phi <- totals[[1]] / released[[1]] / (totals[[2]] / released[[2]])
@@ -208,10 +208,10 @@ log_binomial <- function(design, x, size, beta) {
   stop("the likelihood has no interior maximum")
 }
 
-survival.staggered_batch <- function(released, recovered, variance = "conservative",
+survival.staggered_batch <- function(released, recaptured, variance = "conservative",
                                      detection = NULL) {
   stopifnot(variance %in% c("conservative", "detection", "independent"))
-  counts <- count_table(released, recovered)
+  counts <- count_table(released, recaptured)
   m <- nrow(counts)
   k <- ncol(counts)
   reaches <- seq_len(m - 1)
@@ -296,7 +296,7 @@ draw.releases <- function(runs, released, phi, p, removal, paired = FALSE) {
     lapply(seq_along(released), function(i) follow(released[i], phi[i:k], p[i:k]))
   }
   lapply(seq_len(runs), function(run) {
-    list(released = released, recovered = lapply(counts, function(x) as.numeric(x[, run])))
+    list(released = released, recaptured = lapply(counts, function(x) as.numeric(x[, run])))
   })
 }
 

@@ -56,12 +56,12 @@ group_tests <- function(history, freq) {
   c(test2, test3)
 }
 
-survival.goodness_of_fit <- function(histories, group = NULL) {
+survival.goodness_of_fit <- function(histories, by = NULL) {
   history <- histories[["history"]]
   freq <- if (is.null(histories[["freq"]])) rep(1, length(history)) else histories[["freq"]]
-  if (!all(group %in% names(histories))) stop("group must name a column of histories")
+  if (!all(by %in% names(histories))) stop("by must name a column of histories")
   rows <- which(freq != 0)
-  groups <- if (length(group)) split(rows, lapply(histories[group], `[`, rows), TRUE) else list(rows)
+  groups <- if (length(by)) split(rows, lapply(histories[by], `[`, rows), TRUE) else list(rows)
   tests <- rowSums(vapply(groups, function(at) group_tests(history[at], freq[at]), numeric(4)))
   chi_square <- tests[1] + tests[3]
   df <- tests[2] + tests[4]

@@ -212,15 +212,15 @@ scaled_limits <- function(estimate, se, scale, least, method, level) {
   bounds[method != "log" | scale != "plain", , drop = FALSE]
 }
 
-tagloss.conditional_likelihood <- function(histories, tags = "infer", p = "~1", loss = "~1",
-                                           by = NULL, variance = "full") {
+tagloss.conditional_likelihood <- function(histories, second_mark = "infer", p = "~1",
+                                           tag_loss = "~1", by = NULL, variance = "full") {
   variance <- match.arg(variance, c("full", "petersen_package"))
   table <- history_table(histories)
   if (any(table$freq < 0)) stop("freq cannot be negative")
   codes <- paste0(strrep("0", pmax(4 - nchar(table$history), 0)), table$history)
   p <- checked_formula(p, names(table$covariates), NULL)
-  loss <- checked_formula(loss, c(names(table$covariates), "tag"), c(..tag = "tag"))
-  tags <- tag_kind(tags, codes, loss)
+  loss <- checked_formula(tag_loss, c(names(table$covariates), "tag"), c(..tag = "tag"))
+  tags <- tag_kind(second_mark, codes, loss)
   reward <- tags == "permanent" && !any(startsWith(codes, "1P"))
 
   # Each untagged row gets an empty row for each release that its fish might also be counted in.

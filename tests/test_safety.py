@@ -76,7 +76,7 @@ def test_names_and_levels_are_only_text_to_r(fits, text):
     [
         ("survival.cjs", "phi", "~{}".format),
         ("closed.huggins", "p", "~{}".format),
-        ("tagloss.conditional_likelihood", "loss", "~{}".format),
+        ("tagloss.conditional_likelihood", "tag_loss", "~{}".format),
         ("ratio.delta_method", "function", str),
         ("survival.multinomial", "derived", lambda code: {"x": code}),
     ],

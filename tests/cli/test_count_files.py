@@ -93,7 +93,7 @@ def test_overriding_a_column_and_sharing_a_count(command):
     assert status == 0
     assert "marked='Floy tags', recaptured='R'" in out
     assert "336.6" in out
-    assert command(*CHAPMAN, name, "--columns", "Floy tags=marked", "--examined", 177)[1] == out
+    assert command(*CHAPMAN, name, "--columns", "Floy tags=marked", "--examined", 177)[0] == 2
     assert "Did you mean 'Floy tags'" in command(*CHAPMAN, name, "--columns", "marked=Floy")[2]
 
 

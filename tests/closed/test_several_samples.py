@@ -19,8 +19,8 @@ def test_fsa_but_for_limits_below_the_fish_seen(shared, name, form, file):
     cases = json.loads((shared / "peers/closed-cases.json").read_text())
     cases = cases["cases"] if isinstance(cases, dict) else cases
     case = next(c for c in cases if c["id"] == name)
-    lists = dict(zip(("caught", "recaptured", "released"), case["inputs"].values(), strict=True))
-    seen = sum(lists["caught"]) - sum(lists["recaptured"])
+    lists = dict(zip(("examined", "recaptured", "released"), case["inputs"].values(), strict=True))
+    seen = sum(lists["examined"]) - sum(lists["recaptured"])
     for data in (lists, {form: shared / "data" / file}):
         fits = {
             "schnabel": schnabel(**data, chapman=False),
@@ -49,13 +49,13 @@ def test_bias_and_coverage(estimator, bias):
     rng = np.random.default_rng(3)
     estimates, covered, widths = [], [], []
     for _ in range(800):
-        marked, caught, recaptured = np.zeros(800, dtype=bool), [], []
+        marked, examined, recaptured = np.zeros(800, dtype=bool), [], []
         for _ in range(8):
             netted = rng.random(800) < 0.06
-            caught.append(netted.sum())
+            examined.append(netted.sum())
             recaptured.append((netted & marked).sum())
             marked |= netted
-        fit = estimator(caught=caught, recaptured=recaptured)
+        fit = estimator(examined=examined, recaptured=recaptured)
         lower, upper = fit.conf_int().to_numpy()[0]
         estimates.append(fit.params["N"])
         covered.append(lower <= 800 <= upper)
@@ -67,14 +67,14 @@ def test_bias_and_coverage(estimator, bias):
 
 
 def test_scattered_samples_set_no_upper_limit():
-    fit = schumacher_eschmeyer(caught=[20, 20, 20], recaptured=[0, 4, 2])
+    fit = schumacher_eschmeyer(examined=[20, 20, 20], recaptured=[0, 4, 2])
     assert fit.conf_int().to_numpy().tolist() == [[54, np.inf]]
     assert fit.status == "unbounded"
 
 
 @pytest.mark.parametrize("estimator", [schnabel, schumacher_eschmeyer])
 def test_no_recaptures(estimator):
-    fit = estimator(caught=[20, 20, 20], recaptured=[0, 0, 0])
+    fit = estimator(examined=[20, 20, 20], recaptured=[0, 0, 0])
     assert fit.status == "unbounded"
     for method in fit.interval_methods:
         lower, upper = fit.conf_int(method=method).to_numpy()[0]
@@ -82,19 +82,19 @@ def test_no_recaptures(estimator):
 
 
 def test_a_perfect_line_is_not_perfect_knowledge():
-    fit = schumacher_eschmeyer(caught=[10, 10, 100], recaptured=[0, 1, 19])
+    fit = schumacher_eschmeyer(examined=[10, 10, 100], recaptured=[0, 1, 19])
     assert fit.params["N"] == pytest.approx(100)
     assert fit.conf_int().loc["N", "upper"] == np.inf
 
 
 def test_no_estimate_is_below_the_fish_seen():
-    fit = schnabel(caught=[10, 10], recaptured=[0, 10])
+    fit = schnabel(examined=[10, 10], recaptured=[0, 10])
     assert (fit.params["N"], fit.status) == (10, "boundary")
 
 
 @pytest.mark.parametrize("blank", [None, np.nan, -(2**31)])
 def test_the_two_blanks(blank):
-    fit = schnabel(caught=[20, 20, 20], recaptured=[blank, 4, 2], released=[20, 20, blank])
+    fit = schnabel(examined=[20, 20, 20], recaptured=[blank, 4, 2], released=[20, 20, blank])
     assert fit.params["N"] == pytest.approx((20 * 20 + 20 * 36) / 7)
 
 
@@ -121,12 +121,12 @@ def test_blanks_and_words_in_a_file(tmp_path):
 )
 def test_bad_samples(change, message):
     with pytest.raises(mr.InputError, match=message):
-        schnabel(**{"caught": [20, 20, 20], "recaptured": [0, 4, 2]} | change)
+        schnabel(**{"examined": [20, 20, 20], "recaptured": [0, 4, 2]} | change)
 
 
 def test_removed_fish_leave_the_marks_at_large():
     histories = {"ch": ["100", "110", "101", "010", "001"], "freq": [20, -3, 4, 15, 12]}
-    lists = schnabel(caught=[27, 18, 16], recaptured=[0, 3, 4], released=[27, 15, 0])
+    lists = schnabel(examined=[27, 18, 16], recaptured=[0, 3, 4], released=[27, 15, 0])
     assert schnabel(histories=histories).params["N"] == lists.params["N"]
 
 

@@ -41,8 +41,8 @@ def test_a_batch_agrees_with_single_fits_of_sparse_counts(name):
     options = {"variance": "conservative", "detection": None} if scenario.options else {}
     with np.errstate(all="ignore"):
         batch = scenario.fit(data, options)
-    for row, table in enumerate(data["recovered"]):
-        fit = function(released=[12, 10, 10], recovered=[table[i, i:] for i in range(3)])
+    for row, table in enumerate(data["recaptured"]):
+        fit = function(released=[12, 10, 10], recaptured=[table[i, i:] for i in range(3)])
         np.testing.assert_allclose(batch.estimates[row], fit.params)
         np.testing.assert_allclose(batch.se[row], fit.se)
 
@@ -69,7 +69,7 @@ def test_only_fish_that_were_caught_are_released_again():
     scenario = SCENARIOS["survival.remark_once"]
     truth = scenario.read(STAGGERED | {"released": [100, 100]}, {}, "fish")
     data = scenario.draw(np.random.default_rng(0), truth, 50)
-    np.testing.assert_array_equal(data["released"][:, 1], data["recovered"][:, 0, 0])
+    np.testing.assert_array_equal(data["released"][:, 1], data["recaptured"][:, 0, 0])
 
 
 @pytest.mark.parametrize(

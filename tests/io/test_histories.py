@@ -160,7 +160,7 @@ def test_sparse_recaptures_are_not_taken_for_known_fates(file):
 
 def test_the_command_line_describes_a_mark_file(file, command):
     path = file("111 20 9; 110 20 11; 011 15 12; 010 25 30;")
-    words = ["survival", "goodness-of-fit", path, "--group", "group", "--json", "--groups"]
+    words = ["survival", "goodness-of-fit", path, "--by", "group", "--json", "--groups"]
     for groups in (["2"], ["wild", "hatchery"]):
         assert json.loads(command(*words, *groups)[1])["statistics"]["df"] == 2
 

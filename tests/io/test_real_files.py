@@ -29,7 +29,7 @@ def strata_and_first_catch(path):
 
 def caught_and_recaptured(path):
     samples = schnabel(samples=path).inputs["samples"]
-    return samples["caught"].sum(), samples["recaptured"].sum()
+    return samples["examined"].sum(), samples["recaptured"].sum()
 
 
 def tags_and_rows(path):

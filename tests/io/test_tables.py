@@ -107,8 +107,8 @@ def test_data_that_resemble_totals_or_notes_are_kept(saved, content):
         (CLEAN, {"encoding": "rot13"}, "encoding is 'rot13'"),
         (CLEAN, {"decimal": "comma"}, "decimal is 'comma'"),
         (CLEAN, {"sheet": "A"}, "not a workbook"),
-        (CLEAN, {"columns": {"sight": "x", "freqs": "n"}}, "no column 'sight'"),
-        (CLEAN, {"columns": {"mm": "freq"}}, "more than one column named 'freq'"),
+        (CLEAN, {"columns": {"x": "sight", "n": "freqs"}}, "no column 'sight'"),
+        (CLEAN, {"columns": {"freq": "mm"}}, "more than one column named 'freq'"),
     ],
 )
 def test_a_doubtful_file_is_refused_with_the_cause(saved, content, options, words):
@@ -194,7 +194,7 @@ def test_notes_reach_an_estimators_inputs(saved):
     result = mr.closed.schnabel(samples=saved("Pike\nn;m;R\n20;0;20\n30;4;30\n25;6;25\n"))
     assert result.inputs["samples"].attrs["notes"] == (
         "Skipped line 1: above the header.",
-        "Read the columns 'n' as caught, 'm' as recaptured, 'R' as released.",
+        "Read the columns 'n' as examined, 'm' as recaptured, 'R' as released.",
     )
 
 
@@ -203,7 +203,7 @@ def test_the_command_line_takes_the_options(saved, workbook, capsys):
     path = workbook(First=[["a", "b"], [1, 2]], Fish=rows)
     main(["survival", "cjs", str(saved("history,freq\n111,20\n110,20\n101,7\n100,50\n"))])
     clean = [line for line in capsys.readouterr().out.splitlines() if line.startswith("phi")]
-    main(["survival", "cjs", str(path), "--sheet", "Fish", "--columns", "seen=ch", "fish=freq"])
+    main(["survival", "cjs", str(path), "--sheet", "Fish", "--columns", "ch=seen", "freq=fish"])
     assert clean
     assert set(clean) <= set(capsys.readouterr().out.splitlines())
 

@@ -45,7 +45,7 @@ def test_staggered_models_return_the_truth_from_expected_counts(name, releases, 
     released = [5000, 800, 600, 500, 300, 200][:releases]
     rates = [chances(PHI[i:sites], P[i:sites], removal) for i in range(releases)]
     rows = [size * rate for size, rate in zip(released, rates, strict=True)]
-    fit = getattr(survival, name)(released=released, recovered=rows, fractional=True)
+    fit = getattr(survival, name)(released=released, recaptured=rows, fractional=True)
     truth = {f"phi[{i + 1}]": PHI[i] for i in range(last)}
     truth |= {f"p[{i + 1}]": P[i] for i in range(last)}
     gammas = {f"gamma[{site}]": rate for site, rate in enumerate(rates[-1], releases)}
@@ -60,7 +60,7 @@ def test_staggered_models_return_the_truth_from_expected_counts(name, releases, 
 def test_paired_models_return_the_truth_from_expected_counts(sites, removal):
     rates = chances(PHI[:sites], P[:sites], removal)
     fit = (survival.paired_removal if removal else survival.paired_batch)(
-        released=[900, 400], recovered=[900 * 0.65 * rates, 400 * rates], fractional=True
+        released=[900, 400], recaptured=[900 * 0.65 * rates, 400 * rates], fractional=True
     )
     truth = {"phi": 0.65} | ({"lambda": rates.sum()} if removal else {})
     assert fit.params.to_dict() == pytest.approx(truth, rel=1e-12)
@@ -89,7 +89,7 @@ def test_bias_and_coverage_on_simulated_fish(name, released, known_detection, le
     for _ in range(runs):
         rows = [swim(rng, n, PHI[i:4], p[i:], "batch" not in name) for i, n in enumerate(released)]
         rows[0] = rows[0][paired:]
-        fit = getattr(survival, name)(released=released, recovered=rows, **options)
+        fit = getattr(survival, name)(released=released, recaptured=rows, **options)
         lower, upper = fit.conf_int(parameters=fit.params.index[0]).iloc[0]
         estimates.append(fit.params.iloc[0])
         covered.append(lower <= PHI[0] <= upper)
@@ -140,10 +140,10 @@ def test_the_validation_file_states_what_the_printed_formulas_give():
 def test_variances_match_their_closed_forms():
     s, p, lam = 0.7, 0.3, 0.4
     corrected = s / (2000 * lam) * (1 - s * lam - p * (1 - lam) + 4 * (1 - lam) * s * (1 - p) ** 2)
-    fit = survival.staggered_removal(released=[2000, 500], recovered=[[420, 392], [200]])
+    fit = survival.staggered_removal(released=[2000, 500], recaptured=[[420, 392], [200]])
     assert fit.se["phi[1]"] ** 2 == pytest.approx(corrected)
 
-    counts = {"released": [1000, 800], "recovered": [[170, 110], [200, 120]]}
+    counts = {"released": [1000, 800], "recaptured": [[170, 110], [200, 120]]}
     equation_13 = 0.49 * (1 / 280 - 1 / 1000 + 1 / 320 - 1 / 800)
     assert survival.paired_removal(**counts).se["phi"] ** 2 == pytest.approx(equation_13)
     pooled = survival.paired_batch(**counts, variance="pooled")
@@ -160,7 +160,7 @@ def test_loglik_and_profile_are_those_of_the_multinomials():
             for n, row, cell in zip(released, rows, cells, strict=True)
         )
 
-    fit = survival.staggered_removal(released=released, recovered=rows)
+    fit = survival.staggered_removal(released=released, recaptured=rows)
     phi, p, lam = fit.params
     assert fit.loglik == pytest.approx(loglik(phi, p, lam * 62 / 96, lam * 34 / 96))
     for limit in fit.conf_int().loc["phi[1]"]:
@@ -172,7 +172,7 @@ def test_loglik_and_profile_are_those_of_the_multinomials():
 
 def test_the_site_test_sums_each_release_against_those_above():
     rows = [[50, 40, 30, 9, 0], [20, 35, 12, 0], [14, 30, 0]]
-    fit = survival.staggered_removal(released=[500, 300, 200], recovered=rows)
+    fit = survival.staggered_removal(released=[500, 300, 200], recaptured=rows)
     tables = [[[40, 30, 9], [20, 35, 12]], [[65, 21], [14, 30]]]
     total = sum(stats.chi2_contingency(table, correction=False)[0] for table in tables)
     expected = {"chi_square": total, "df": 3, "p_value": stats.chi2.sf(total, 3)}
@@ -203,7 +203,7 @@ def test_arrival_tests_keep_their_size():
 
 @pytest.mark.parametrize(("row", "p"), [([0, 10], 0), ([30, 0], 1)])
 def test_detection_on_its_boundary_has_an_interval_but_no_se(row, p):
-    fit = survival.staggered_removal(released=[100, 50], recovered=[row, [20]])
+    fit = survival.staggered_removal(released=[100, 50], recaptured=[row, [20]])
     lower, upper = fit.conf_int().loc["p[1]"]
     assert (fit.status, fit.params["p[1]"]) == ("boundary", p)
     assert np.isnan(fit.se["p[1]"])
@@ -212,7 +212,7 @@ def test_detection_on_its_boundary_has_an_interval_but_no_se(row, p):
 
 
 def test_an_empty_release_spoils_only_the_reach_above_it():
-    fit = survival.staggered_removal(released=[100, 50, 50], recovered=[[5, 5, 3], [4, 4], [0]])
+    fit = survival.staggered_removal(released=[100, 50, 50], recaptured=[[5, 5, 3], [4, 4], [0]])
     assert fit.params["phi[1]"] == pytest.approx(0.05 + 0.08 / 0.16)
     assert np.isnan(fit.params["phi[2]"])
     assert "phi[2] cannot be estimated" in fit.notes[0]
@@ -220,7 +220,7 @@ def test_an_empty_release_spoils_only_the_reach_above_it():
 
 @pytest.mark.parametrize("name", ["staggered_removal", "staggered_batch"])
 def test_survival_may_exceed_one(name):
-    fit = getattr(survival, name)(released=[100, 100], recovered=[[10, 30], [20]])
+    fit = getattr(survival, name)(released=[100, 100], recaptured=[[10, 30], [20]])
     assert fit.params["phi[1]"] == pytest.approx(1.6 if name == "staggered_removal" else 1.5)
     assert "phi[1] exceeds 1" in fit.notes[0]
 
@@ -232,7 +232,7 @@ def test_a_negative_pooled_variance_gives_no_se():
 
 
 @pytest.mark.parametrize(
-    ("name", "recovered"),
+    ("name", "recaptured"),
     [
         ("staggered_removal", [[60, 5], [0]]),
         ("staggered_batch", [[5, 5], [0]]),
@@ -241,9 +241,9 @@ def test_a_negative_pooled_variance_gives_no_se():
         ("paired_batch", [[0], [0]]),
     ],
 )
-def test_counts_that_cannot_give_survival(name, recovered):
+def test_counts_that_cannot_give_survival(name, recaptured):
     with pytest.raises(mr.NotEstimableError):
-        getattr(survival, name)(released=[100, 50], recovered=recovered)
+        getattr(survival, name)(released=[100, 50], recaptured=recaptured)
 
 
 @pytest.mark.parametrize(
@@ -252,10 +252,10 @@ def test_counts_that_cannot_give_survival(name, recovered):
         ("staggered_removal", {"released": 100}, "at least two"),
         ("staggered_removal", {"released": [100, 0]}, r"released\[2\] is 0"),
         ("staggered_removal", {"released": [800, 500]}, "812 fish in all"),
-        ("staggered_removal", {"recovered": 5}, "a row of counts for each"),
-        ("staggered_removal", {"recovered": [[5, 5], [5, 5]]}, "it needs 1, for sites 2 to 2"),
-        ("staggered_removal", {"recovered": [[5], []]}, "site below the last release"),
-        ("staggered_removal", {"recovered": [[5, 5.5], [5]]}, r"recovered\[1\]\[2\] is 5.5"),
+        ("staggered_removal", {"recaptured": 5}, "a row of counts for each"),
+        ("staggered_removal", {"recaptured": [[5, 5], [5, 5]]}, "it needs 1, for sites 2 to 2"),
+        ("staggered_removal", {"recaptured": [[5], []]}, "site below the last release"),
+        ("staggered_removal", {"recaptured": [[5, 5.5], [5]]}, r"recaptured\[1\]\[2\] is 5.5"),
         ("remark_once", {"released": [2000, 421]}, "the 420 caught at site 1"),
         ("remark_once", {"released": [2000, 400, 100]}, "exactly two"),
         ("remark_multiple", {"released": [5000, 800, 651]}, "the 650 caught at site 2"),

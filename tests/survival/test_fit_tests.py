@@ -100,7 +100,7 @@ def test_groups_are_tested_apart_and_summed():
     parts = {"wild": swim(rng, STAGGERED), "hatchery": swim(rng, SINGLE)}
     both = {key: parts["wild"][key] + parts["hatchery"][key] for key in ("history", "freq")}
     both["origin"] = [name for name, part in parts.items() for _ in part["freq"]]
-    fit = goodness_of_fit(both, group="origin")
+    fit = goodness_of_fit(both, by="origin")
     totals = fit.tables["components"].groupby("group")["chi_square"].sum()
     alone = {name: goodness_of_fit(part).statistics["chi_square"] for name, part in parts.items()}
     assert totals.to_dict() == pytest.approx(alone)
@@ -113,9 +113,9 @@ def test_refusals():
     with pytest.raises(mr.InputError, match=r"1011 has freq 2\.5"):
         goodness_of_fit(table(h1111=2, h1011=2.5))
     with pytest.raises(mr.InputError, match="Did you mean 'sex'"):
-        goodness_of_fit({"history": ["1011"], "sex": ["F"]}, group="Sex")
+        goodness_of_fit({"history": ["1011"], "sex": ["F"]}, by="Sex")
     with pytest.raises(mr.InputError, match="sex is missing"):
-        goodness_of_fit({"history": ["1011", "1100"], "sex": ["F", None]}, group="sex")
+        goodness_of_fit({"history": ["1011", "1100"], "sex": ["F", None]}, by="sex")
     with pytest.raises(mr.InputError, match="at least 2"):
         m_array(["1"])
 

@@ -30,7 +30,7 @@ def test_agrees_with_the_r_package(shared, name):
     case = next(c for c in cases if c["id"] == name)
     given, expected = case["inputs"], case["expected"]
     fit = conditional_likelihood(
-        pd.DataFrame(given["histories"]), loss=given["rho_model"], variance="petersen_package"
+        pd.DataFrame(given["histories"]), tag_loss=given["rho_model"], variance="petersen_package"
     )
     total, p1, rates = expected["abundance"][0], expected["p1"][0], fit.params.iloc[2:]
     retention = expected["retention"][: len(rates)]
@@ -54,7 +54,7 @@ def test_no_loss_gives_the_petersen_se_and_limits_that_allow_for_loss():
 
 
 def test_groups_with_their_own_rates_are_separate_studies():
-    fit = pickle.loads(pickle.dumps(conditional_likelihood(sexes(), p="~sex", loss="~sex")))
+    fit = pickle.loads(pickle.dumps(conditional_likelihood(sexes(), p="~sex", tag_loss="~sex")))
     apart = [conditional_likelihood(table(counts)) for counts in (KOKANEE, OTHER)]
     for sex, alone in zip("FM", apart, strict=True):
         assert fit.params[f"N[sex={sex}]"] == pytest.approx(alone.params["N"])
@@ -65,7 +65,7 @@ def test_groups_with_their_own_rates_are_separate_studies():
 
 def test_a_numeric_covariate_on_a_line_matches_the_groups():
     fish = pd.concat([table(OTHER, x=x) for x in (1.0, 2.0, 4.0)])
-    line, flat = conditional_likelihood(fish, p="~x", loss="~x"), conditional_likelihood(fish)
+    line, flat = conditional_likelihood(fish, p="~x", tag_loss="~x"), conditional_likelihood(fish)
     assert line.params["logit_p1[x]"] == pytest.approx(0, abs=1e-7)
     assert (line.params["N"], line.se["N"]) == pytest.approx((flat.params["N"], flat.se["N"]))
 
@@ -85,8 +85,12 @@ def test_models_compare_only_on_the_same_shares():
         (table({"1100": 50, "111X": 9, "0010": 99}), {}, "lost one of two"),
         (table({"0010": 9}), {}, "released"),
         (table({"1000": 9, "1010": 3, "0P00": 4, "0010": 9}), {}, "reward"),
-        (sexes(male=OTHER | {"1111": 0, "111X": 0}), {"loss": "~sex"}, "sex=M"),
-        (pd.concat([table(OTHER | {"111X": 0}, x=x) for x in (1, 2, 4)]), {"loss": "~x"}, "0 or 1"),
+        (sexes(male=OTHER | {"1111": 0, "111X": 0}), {"tag_loss": "~sex"}, "sex=M"),
+        (
+            pd.concat([table(OTHER | {"111X": 0}, x=x) for x in (1, 2, 4)]),
+            {"tag_loss": "~x"},
+            "0 or 1",
+        ),
     ],
 )
 def test_says_why_there_is_no_estimate(fish, options, why):
@@ -98,9 +102,9 @@ def test_says_why_there_is_no_estimate(fish, options, why):
     ("fish", "options", "why"),
     [
         (table(KOKANEE | {"1210": 1}), {}, "row 7.*'1210'"),
-        (table(KOKANEE), {"tags": "distinct"}, "row 5.*'111X'"),
+        (table(KOKANEE), {"second_mark": "distinct"}, "row 5.*'111X'"),
         (table(KOKANEE | {"1000": -1}), {}, "row 1"),
-        (table(KOKANEE), {"loss": "~tag"}, "distinct"),
+        (table(KOKANEE), {"tag_loss": "~tag"}, "distinct"),
         (sexes(), {"by": "sx"}, "sex"),
         (table(OTHER, sex=["F", None, *"FFFF"]), {"p": "~sex"}, "row 2, sex is missing"),
     ],
@@ -117,4 +121,4 @@ def test_a_file_regains_its_zeros_and_keeps_its_lines(tmp_path):
     assert fish["history"].tolist() == ["0010", "0100", "0101", "1111"]
     pd.testing.assert_frame_equal(read_tag_codes(fish), fish)
     with pytest.raises(mr.InputError, match="line 3"):
-        conditional_likelihood(path, tags="identical")
+        conditional_likelihood(path, second_mark="identical")

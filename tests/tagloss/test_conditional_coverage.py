@@ -18,7 +18,7 @@ STUDIES = {
     "few recaptures": ([HIGH_CAPTURE | {"p1": 0.1, "p2": 0.1}], {}),
     "distinct tags": (
         [HIGH_CAPTURE | {"shares": (0.3, 0.2, 0.5), "loss": (0.3, 0.1), "tags": "distinct"}],
-        {"loss": "~tag"},
+        {"tag_loss": "~tag"},
     ),
     "reward tags": (
         [HIGH_CAPTURE | {"shares": (0.7, 0.3, 0), "loss": (0.4, 0), "tags": "permanent"}],

@@ -242,7 +242,7 @@ def report(fit: Fit, groups: Groups, observed: Observed) -> Batch:
         ranges=(*((least, np.inf) for least in seen), *((0.0, 1.0),) * len(names)),
         default_interval="log_unseen",
         intervals={"log_unseen": partial(_log_unseen, values, se, seen)},
-        statistics={"seen": seen[:1], "recaptured": groups.recaptured[:1]},
+        statistics={"fish_seen": seen[:1], "recaptured": groups.recaptured[:1]},
         findings=(*_findings(fit, groups, p, values, se), *omitted),
         loglik=np.array([fit.loglik]),
         n_params=fit.predictor.size,

@@ -15,9 +15,9 @@ from markrecap.core.intervals import IntervalMethod, Request, poisson_exact
 from markrecap.core.result import Result
 from markrecap.io.histories import Histories
 
-_EXAMPLE = {"caught": [40, 55, 48, 60, 52], "recaptured": [0, 6, 10, 21, 22]}
+_EXAMPLE = {"examined": [40, 55, 48, 60, 52], "recaptured": [0, 6, 10, 21, 22]}
 _PARAMETERS = """
-    caught : fish caught in each sample, in order of time.
+    examined : fish caught in each sample, in order of time.
     recaptured : marked fish among them. The first may be blank.
     released : marked fish released from each sample, recaptures included; by default, all that
         were caught. The last may be blank.
@@ -29,7 +29,7 @@ _PARAMETERS = """
 @estimator(example=_EXAMPLE, parameters=_PARAMETERS)
 def schnabel(
     *,
-    caught: Sequence[float] | None = None,
+    examined: Sequence[float] | None = None,
     recaptured: Sequence[float] | None = None,
     released: Sequence[float] | None = None,
     samples: Samples = None,
@@ -47,10 +47,10 @@ def schnabel(
 
     Examples
     --------
-    >>> float(schnabel(caught=[20, 20, 20], recaptured=[0, 4, 2]).params["N"])
+    >>> float(schnabel(examined=[20, 20, 20], recaptured=[0, 4, 2]).params["N"])
     160.0
     """
-    series = series_from(caught, recaptured, released, samples, histories)
+    series = series_from(examined, recaptured, released, samples, histories)
     exposure = _exposure(series)
     recaptures = series.recaptured.sum()
     return _result(
@@ -58,7 +58,7 @@ def schnabel(
         series,
         inverse=(recaptures + chapman) / exposure,
         inverse_se=np.sqrt(recaptures + chapman) / exposure if recaptures else np.nan,
-        df=len(series.caught) - 1,
+        df=len(series.examined) - 1,
         default="poisson",
         intervals={"poisson": partial(_poisson_limits, exposure, recaptures, chapman)},
     )
@@ -67,7 +67,7 @@ def schnabel(
 @estimator(example=_EXAMPLE, parameters=_PARAMETERS)
 def schumacher_eschmeyer(
     *,
-    caught: Sequence[float] | None = None,
+    examined: Sequence[float] | None = None,
     recaptured: Sequence[float] | None = None,
     released: Sequence[float] | None = None,
     samples: Samples = None,
@@ -84,10 +84,10 @@ def schumacher_eschmeyer(
 
     Examples
     --------
-    >>> schumacher_eschmeyer(caught=[20, 20, 20], recaptured=[0, 4, 2]).status
+    >>> schumacher_eschmeyer(examined=[20, 20, 20], recaptured=[0, 4, 2]).status
     'unbounded'
     """
-    series = series_from(caught, recaptured, released, samples, histories)
+    series = series_from(examined, recaptured, released, samples, histories)
     _exposure(series)
     catch, found, marks = series
     df = len(catch) - 2
@@ -104,12 +104,14 @@ def schumacher_eschmeyer(
     unit = float(catch @ marks**3) / weight
     poisson = partial(_poisson_limits, weight / unit, slope * weight / unit, False)
     wider = partial(_wider_limits, poisson, partial(_t_limits, slope, slope_se, df))
-    intervals: dict[str, IntervalMethod] = {"poisson": poisson, "wider": wider}
-    return _result("Schumacher-Eschmeyer estimate", series, slope, slope_se, df, "wider", intervals)
+    intervals: dict[str, IntervalMethod] = {"poisson": poisson, "widened_t": wider}
+    return _result(
+        "Schumacher-Eschmeyer estimate", series, slope, slope_se, df, "widened_t", intervals
+    )
 
 
 def _exposure(series: Series) -> float:
-    exposure = float(series.caught @ series.at_large)
+    exposure = float(series.examined @ series.at_large)
     if not exposure:
         raise NotEstimableError("No fish was caught while marked fish were at large.")
     return exposure
@@ -154,7 +156,7 @@ def _result(
         ranges=((seen, np.inf),),
         default_interval=default,
         intervals=methods,
-        statistics={"fish_seen": np.array([seen]), "recaptures": np.array([recaptures])},
+        statistics={"fish_seen": np.array([seen]), "recaptured": np.array([recaptures])},
         findings=tuple(findings),
     )
     return result_of(batch)

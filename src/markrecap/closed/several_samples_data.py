@@ -19,22 +19,30 @@ from markrecap.io.tables import (
     with_numbers,
 )
 
-_NAMES = ("caught", "recaptured", "released")
+_NAMES = ("examined", "recaptured", "released")
 # R is the fish released in FSA's layout, and the recaptures in fishmethods'.
-_LAYOUTS = (_NAMES, ("n", "m", "r"), ("c", "r", "nm"), _NAMES[:2], ("n", "m"))
+_LAYOUTS = (
+    _NAMES,
+    ("caught", "recaptured", "released"),
+    ("n", "m", "r"),
+    ("c", "r", "nm"),
+    _NAMES[:2],
+    ("caught", "recaptured"),
+    ("n", "m"),
+)
 _R_INTEGER_NA = -(2**31)
 
 
 class Series(NamedTuple):
     """The samples that held fish, in order of time."""
 
-    caught: Array
+    examined: Array
     recaptured: Array
     at_large: Array
 
     @property
     def fish_seen(self) -> float:
-        return float((self.caught - self.recaptured).sum())
+        return float((self.examined - self.recaptured).sum())
 
 
 def _read_samples(source: Any) -> pd.DataFrame:
@@ -45,7 +53,7 @@ def _read_samples(source: Any) -> pd.DataFrame:
             break
     else:
         raise InputError(
-            "samples needs the columns caught, recaptured and released (or n, m and R; or C, R "
+            "samples needs the columns examined, recaptured and released (or n, m and R; or C, R "
             f"and nM), but has {list(table)}. Give capture histories as histories."
         )
     if is_path(source):
@@ -72,18 +80,18 @@ Samples: TypeAlias = Annotated[Any, table_reader(_read_samples)]
 
 
 def series_from(
-    caught: Any, recaptured: Any, released: Any, samples: Any, histories: Any
+    examined: Any, recaptured: Any, released: Any, samples: Any, histories: Any
 ) -> Series:
     """Whichever one form of data was given."""
-    has_lists = any(values is not None for values in (caught, recaptured, released))
+    has_lists = any(values is not None for values in (examined, recaptured, released))
     forms = has_lists + (samples is not None) + (histories is not None)
-    if forms != 1 or (has_lists and (caught is None or recaptured is None)):
-        raise InputError("Give one of: caught and recaptured; samples; histories.")
+    if forms != 1 or (has_lists and (examined is None or recaptured is None)):
+        raise InputError("Give one of: examined and recaptured; samples; histories.")
     if histories is not None:
         return _checked_series(*_summarise(histories))
     if samples is not None:
-        caught, recaptured, released = (samples.get(name) for name in _NAMES)
-    given = (caught, recaptured, caught if released is None else released)
+        examined, recaptured, released = (samples.get(name) for name in _NAMES)
+    given = (examined, recaptured, examined if released is None else released)
     counts = [
         checked_list(name, _with_blanks_filled(name, values), "count")
         for name, values in zip(_NAMES, given, strict=True)
@@ -111,18 +119,18 @@ def _summarise(histories: pd.DataFrame) -> tuple[Array, Array, Array]:
     digits = np.frombuffer("".join(histories["history"]).encode(), dtype=np.uint8)
     seen = digits.reshape(len(freq), -1) == ord("1")
     captures = seen.cumsum(axis=1)
-    caught = np.abs(freq) @ seen
+    examined = np.abs(freq) @ seen
     removed = np.maximum(-freq, 0) @ (seen & (captures == captures[:, -1:]))
-    return caught, np.abs(freq) @ (seen & (captures > 1)), caught - removed
+    return examined, np.abs(freq) @ (seen & (captures > 1)), examined - removed
 
 
-def _checked_series(caught: Array, recaptured: Array, released: Array) -> Series:
-    if len(caught) < 2:
-        raise InputError(f"There must be two or more samples, not {len(caught)}.")
+def _checked_series(examined: Array, recaptured: Array, released: Array) -> Series:
+    if len(examined) < 2:
+        raise InputError(f"There must be two or more samples, not {len(examined)}.")
     at_large = np.concatenate([[0], np.cumsum(released - recaptured)[:-1]])
     for name, counts, limit, most in (
-        ("recaptured", recaptured, "caught", caught),
-        ("released", released, "caught", caught),
+        ("recaptured", recaptured, "examined", examined),
+        ("released", released, "examined", examined),
         ("recaptured", recaptured, "marked fish at large", at_large),
     ):
         if (counts > most).any():
@@ -130,4 +138,4 @@ def _checked_series(caught: Array, recaptured: Array, released: Array) -> Series
             raise InputError(
                 f"Sample {i + 1} has {counts[i]:g} {name}, but only {most[i]:g} {limit}."
             )
-    return Series(caught[caught > 0], recaptured[caught > 0], at_large[caught > 0])
+    return Series(examined[examined > 0], recaptured[examined > 0], at_large[examined > 0])

@@ -81,8 +81,8 @@ def sum_of_strata(
         np.append(estimates.sum(), estimates)[None],
         covariance[None],
         ranges=tuple((seen, np.inf) for seen in (counts.fish_seen.sum(), *counts.fish_seen)),
-        default_interval="combined_mid_p",
-        intervals={"combined_mid_p": partial(_combined_limits, strata)},
+        default_interval="combined",
+        intervals={"combined": partial(_combined_limits, strata)},
         statistics=pooled_chapman(*counts),
         findings=tuple(_by_stratum(found, counts) for found in findings if found.rows.any()),
     )

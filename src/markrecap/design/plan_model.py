@@ -98,9 +98,9 @@ class Planner:
         """The fish seen again from the tag group or release that has fewest."""
         if self.reads_doubles:
             return data["seen_double"]
-        if "recaptured" in data:
-            return data["recaptured"]
-        return np.min(data["recovered"].sum(axis=2), axis=1)
+        if "released" in data:
+            return np.min(data["recaptured"].sum(axis=2), axis=1)
+        return data["recaptured"]
 
     def searched(self, case: Case, data: Data) -> Fits:
         """Fits for a search, which must not settle on an SE that rests on part of a fish."""

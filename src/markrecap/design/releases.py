@@ -67,7 +67,7 @@ class Releases:
             counts[:, :, reach] = caught = binomial(rng, alive, p)
             if self.removal:
                 alive -= caught
-        return {"released": released, "recovered": counts[:, :, int(self.paired) :]}
+        return {"released": released, "recaptured": counts[:, :, int(self.paired) :]}
 
     def true_values(self, river: River) -> dict[str, float]:
         last = len(river.released) - 1

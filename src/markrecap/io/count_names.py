@@ -73,9 +73,6 @@ def _checked_choice(chosen: Any, counts: list[str], headers: Sequence[Any]) -> d
     if not isinstance(chosen, Mapping):
         raise InputError(f'columns must be a dict such as {{"marked": "Tagged"}}, not {chosen!r}.')
     pairs = [(str(name).replace("-", "_"), column) for name, column in chosen.items()]
-    if not any(name in counts for name, _ in pairs) and all(new in counts for _, new in pairs):
-        # Written as OLD=NEW, the way in which other tables' columns are renamed.
-        pairs = [(new, old) for old, new in chosen.items()]
     wanted = dict(pairs)
     if len(wanted) < len(pairs):
         raise InputError(f"columns is {chosen!r}: give one column for each count.")

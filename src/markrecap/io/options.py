@@ -14,7 +14,7 @@ _FILE_OPTIONS = (
     ("sheet", str, "name or number of the workbook's sheet"),
     ("decimal", str, "the file's decimal mark, . or ,"),
     ("encoding", str, "the file's encoding, such as cp1252"),
-    ("columns", Mapping[str, str], "new names for the file's columns, as OLD=NEW"),
+    ("columns", Mapping[str, str], "the file's column for any of our names, as OURS=THEIRS"),
 )
 
 

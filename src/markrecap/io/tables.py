@@ -104,14 +104,18 @@ def renamed(table: pd.DataFrame, columns: Any, notes: list[str]) -> pd.DataFrame
     if columns is None:
         return table
     if not isinstance(columns, Mapping):
-        raise InputError(f"columns is {columns!r}: give new names as {{'old': 'new'}}.")
+        raise InputError(f'columns must be a dict such as {{"freq": "Fish"}}, not {columns!r}.')
     names = {}
-    for old, new in columns.items():
-        found = old if old in table.columns else find_column(table, [str(old)])
+    for ours, theirs in columns.items():
+        found = theirs if theirs in list(table.columns) else find_column(table, [str(theirs)])
         if found is None:
-            choices = [str(name) for name in table.columns]
-            raise InputError(f"There is no column {old!r} to rename. {suggestion(old, choices)}")
-        names[found] = str(new)
+            hint = suggestion(str(theirs), [str(name) for name in table.columns])
+            if find_column(table, [str(ours)]) is not None:
+                hint = f"Put our name first: {theirs}={ours}."
+            raise InputError(f"For {ours}, there is no column {theirs!r}. {hint}")
+        if found in names:
+            raise InputError(f"columns gives {found!r} for both {names[found]} and {ours}.")
+        names[found] = str(ours)
     notes += mapping_note(names)
     table = table.rename(columns=names)
     _refuse_repeated(table.columns)

@@ -80,18 +80,18 @@ def _codes(table: pd.DataFrame, name: str) -> Any:
     return np.array(codes)[which]
 
 
-def kind_of_tags(table: pd.DataFrame, tags: str, told_apart: bool) -> str:
-    """``tags``, or the kind that most rows fit if it is "infer". Every code must belong to it."""
+def kind_of_tags(table: pd.DataFrame, second_mark: str, told_apart: bool) -> str:
+    """``second_mark``, or if it is "infer" the kind that most rows fit. Every code must fit."""
     misfits = {kind: ~table["history"].isin(codes).to_numpy() for kind, codes in CODES.items()}
-    kind = tags
-    if tags == "infer":
+    kind = second_mark
+    if second_mark == "infer":
         order = ["distinct", *CODES] if told_apart else list(CODES)
         kind = min(order, key=lambda candidate: int(misfits[candidate].sum()))
     if misfits[kind].any():
         row = misfits[kind].argmax()
-        why = ", which the other rows suggest" if tags == "infer" else ""
+        why = ", which the other rows suggest" if second_mark == "infer" else ""
         raise InputError(
             f"In {place(table, row)}, the history {table['history'].iloc[row]!r} does not belong "
-            f"with tags={kind!r}{why}. Its codes are {', '.join(CODES[kind])}."
+            f"with second_mark={kind!r}{why}. Its codes are {', '.join(CODES[kind])}."
         )
     return kind

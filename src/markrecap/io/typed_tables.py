@@ -30,11 +30,11 @@ def read_table(
     sheet : a workbook's sheet, by name or by number from 1. By default the first with data.
     decimal : the decimal mark, "." or ",", where the file does not show it.
     encoding : the encoding of a file that is not UTF-8 and has no byte-order mark.
-    columns : new names for columns, as ``{"old": "new"}``.
+    columns : the table's column for any of our names, such as ``{"freq": "Fish"}``.
 
     Examples
     --------
-    >>> read_table({"Fish": [40, 3]}, columns={"fish": "freq"})
+    >>> read_table({"Fish": [40, 3]}, columns={"freq": "fish"})
        freq
     0    40
     1     3

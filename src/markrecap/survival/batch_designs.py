@@ -15,13 +15,13 @@ from markrecap.survival.release_counts import (
 
 
 @estimator(
-    example={"released": [2000, 2000], "recovered": [[840, 771, 668], [1080, 972]]},
+    example={"released": [2000, 2000], "recaptured": [[840, 771, 668], [1080, 972]]},
     parameters=STAGGERED_HELP,
 )
 def staggered_batch(
     *,
     released: Sequence[float],
-    recovered: Sequence[Sequence[float]],
+    recaptured: Sequence[Sequence[float]],
     variance: Literal["conservative", "detection", "independent"] = "conservative",
     detection: Sequence[float] | None = None,
     fractional: bool = False,
@@ -41,23 +41,23 @@ def staggered_batch(
 
     Examples
     --------
-    >>> fit = staggered_batch(released=[1000, 1000], recovered=[[420, 350, 280], [500, 400]])
+    >>> fit = staggered_batch(released=[1000, 1000], recaptured=[[420, 350, 280], [500, 400]])
     >>> fit.params.round(4).to_dict()
     {'phi[1]': 0.7, 'p[1]': 0.6, 'gamma[2]': 0.5, 'gamma[3]': 0.4}
     """
-    data = checked_counts(released, recovered, fractional, paired=False, removal=False)
+    data = checked_counts(released, recaptured, fractional, paired=False, removal=False)
     batch = fit_staggered_batch(data, variance, detection)
     return result_with_site_test(batch, data, paired=False, removal=False)
 
 
 @estimator(
-    example={"released": [2000, 2000], "recovered": [[756, 691, 603], [1080, 972, 875]]},
+    example={"released": [2000, 2000], "recaptured": [[756, 691, 603], [1080, 972, 875]]},
     parameters=PAIRED_HELP,
 )
 def paired_batch(
     *,
     released: Sequence[float],
-    recovered: Sequence[Sequence[float]],
+    recaptured: Sequence[Sequence[float]],
     variance: Literal["conservative", "detection", "independent", "pooled"] = "conservative",
     detection: Sequence[float] | None = None,
     fractional: bool = False,
@@ -77,10 +77,10 @@ def paired_batch(
 
     Examples
     --------
-    >>> fit = paired_batch(released=[1000, 1000], recovered=[[350, 280], [500, 400]])
+    >>> fit = paired_batch(released=[1000, 1000], recaptured=[[350, 280], [500, 400]])
     >>> print(fit.params["phi"].round(4))
     0.7
     """
-    data = checked_counts(released, recovered, fractional, paired=True, removal=False)
+    data = checked_counts(released, recaptured, fractional, paired=True, removal=False)
     batch = fit_paired_batch(data, variance, detection)
     return result_with_site_test(batch, data, paired=True, removal=False)

@@ -58,14 +58,14 @@ class ProductBinomial(Likelihood):
     def loglik(self, parameters: Sequence[Any], data: Data) -> Any:
         total: Any = 0.0
         for release, site, chance in self.chances(parameters):
-            count = data["recovered"][:, release, site]
+            count = data["recaptured"][:, release, site]
             missed = data["released"][:, release] - count
             total = total + count_log(count, chance) + count_log(missed, 1 - chance)
             total = total + np.where(value_of(chance) > 1, -np.inf, 0.0)
         return total
 
     def start(self, data: Data) -> Sequence[Any]:
-        rates = (data["recovered"] + 0.25) / (data["released"][:, :, None] + 0.5)
+        rates = (data["recaptured"] + 0.25) / (data["released"][:, :, None] + 0.5)
         ratios = [
             rates[:, i, i + 1 :].sum(axis=1) / rates[:, i + 1, i + 1 :].sum(axis=1)
             for i in range(self.reaches)
@@ -86,7 +86,7 @@ def _settled(fit: Maximum) -> Maximum:
 
 
 def _lower_release_unseen(data: Data) -> Mask:
-    return (data["recovered"][:, 1:].sum(axis=2) == 0).any(axis=1)
+    return (data["recaptured"][:, 1:].sum(axis=2) == 0).any(axis=1)
 
 
 def _unscaled(data: Data) -> Finding:
@@ -99,7 +99,7 @@ def _unscaled(data: Data) -> Finding:
 
 def _saturated(fit: Maximum) -> Finding:
     """The maximum can lie where a product of parameters is 1, an edge that no bound describes."""
-    whole = np.triu(fit.data["recovered"] == fit.data["released"][:, :, None], 1)[:, :-1]
+    whole = np.triu(fit.data["recaptured"] == fit.data["released"][:, :, None], 1)[:, :-1]
     return Finding(
         whole.any(axis=(1, 2)) & ~fit.optimum.converged,
         Status.NOT_ESTIMABLE,
@@ -110,7 +110,7 @@ def _saturated(fit: Maximum) -> Finding:
 
 def _assumed_detection(variance: str, detection: Any, data: Data) -> Array:
     """The detection rate at each site, (set, site), that a variance rests on."""
-    sets, _, sites = data["recovered"].shape
+    sets, _, sites = data["recaptured"].shape
     if variance != "detection":
         if detection is not None:
             raise InputError(f'detection is used only with variance="detection", not {variance!r}.')
@@ -124,7 +124,7 @@ def _assumed_detection(variance: str, detection: Any, data: Data) -> Array:
             f'detection is {detection!r}: variance="detection" needs a rate for each of the '
             f"{sites} sites."
         )
-    impossible = (rates == 0) & data["recovered"].any(axis=(0, 1))
+    impossible = (rates == 0) & data["recaptured"].any(axis=(0, 1))
     if impossible.any():
         raise InputError(f"detection[{impossible.argmax() + 1}] is 0, but fish were counted there.")
     return np.tile(rates, (sets, 1))
@@ -158,7 +158,7 @@ def _sandwich(
     """The delta-method covariance of the quantities, as functions of the correlated counts."""
     estimates = fit.estimates()
     parameters = [Jet.variable(row, i) for i, row in enumerate(estimates.T)]
-    chances = np.zeros(fit.data["recovered"].shape)
+    chances = np.zeros(fit.data["recaptured"].shape)
     # How each count moves the score.
     pulls = np.zeros((*chances.shape, len(parameters)))
     for release, site, chance in model.chances(parameters):
@@ -199,7 +199,7 @@ def _with_variance_findings(
 
 
 def fit_staggered_batch(data: Data, variance: str, detection: Any) -> Batch:
-    sets, releases, sites = data["recovered"].shape
+    sets, releases, sites = data["recaptured"].shape
     rates = _assumed_detection(variance, detection, data)
     model, reaches = ProductBinomial(releases, sites), releases - 1
     quantities = [
@@ -243,8 +243,8 @@ def fit_staggered_batch(data: Data, variance: str, detection: Any) -> Batch:
 
 def fit_paired_batch(data: Data, variance: str, detection: Any) -> Batch:
     rates = _assumed_detection(variance, detection, data)
-    released, totals = data["released"], data["recovered"].sum(axis=2)
-    chances = data["recovered"] / released[:, :, None]
+    released, totals = data["released"], data["recaptured"].sum(axis=2)
+    chances = data["recaptured"] / released[:, :, None]
     counts = _count_covariance(released, chances, None if variance == "independent" else rates)
     per_fish = totals / released
     survival = per_fish[:, :1] / per_fish[:, 1:]

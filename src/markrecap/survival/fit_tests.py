@@ -57,7 +57,7 @@ class _Component(NamedTuple):
         }
     }
 )
-def goodness_of_fit(histories: Histories, *, group: str | None = None) -> Result:
+def goodness_of_fit(histories: Histories, *, by: str | None = None) -> Result:
     """Test whether capture histories fit the time-dependent Cormack-Jolly-Seber model.
 
     Burnham's TEST 2 asks whether being seen on an occasion affects when a fish is next seen,
@@ -68,7 +68,7 @@ def goodness_of_fit(histories: Histories, *, group: str | None = None) -> Result
     Parameters
     ----------
     histories : capture histories, with negative frequencies for fish removed at last capture.
-    group : a column whose groups are tested separately, and the results summed.
+    by : a column whose groups are tested separately, and the results summed.
 
     Examples
     --------
@@ -86,7 +86,7 @@ def goodness_of_fit(histories: Histories, *, group: str | None = None) -> Result
         )
     found = [
         (label, *component)
-        for label, fish in _groups(histories, group)
+        for label, fish in _groups(histories, by)
         for test, occasion, table in (*_test3_tables(fish), *_test2_tables(fish))
         if (component := _component(test, occasion, table))
     ]
@@ -109,18 +109,18 @@ def goodness_of_fit(histories: Histories, *, group: str | None = None) -> Result
         np.empty((1, 0, 0)),
         ranges=(),
         statistics={name: np.array([value]) for name, value in statistics.items()},
-        tables={"components": components.drop(columns="group") if group is None else components},
+        tables={"components": components.drop(columns="group") if by is None else components},
     )
     return Result(batch, tuple(_notes(components, statistics)))
 
 
-def _groups(histories: pd.DataFrame, group: str | None) -> list[tuple[str, pd.DataFrame]]:
-    if group is None:
+def _groups(histories: pd.DataFrame, by: str | None) -> list[tuple[str, pd.DataFrame]]:
+    if by is None:
         return [("", histories)]
-    labels = histories[choose("group", group, list(map(str, histories.columns[2:])))]
+    labels = histories[choose("by", by, list(map(str, histories.columns[2:])))]
     if labels.isna().any():
         history = histories["history"][labels.isna()].iloc[0]
-        raise InputError(f"{group} is missing for a fish with history {history}.")
+        raise InputError(f"{by} is missing for a fish with history {history}.")
     return [(str(label), fish) for label, fish in histories.groupby(labels.astype(str))]
 
 

@@ -1,6 +1,6 @@
 """Counts by release and site: their checks, and the report's test of them.
 
-A batch holds ``released`` (set, release) and ``recovered`` (set, release, site), with zeros at the
+A batch holds ``released`` (set, release) and ``recaptured`` (set, release, site), with zeros at the
 sites above a release.
 """
 
@@ -24,33 +24,35 @@ _FRACTIONAL_HELP = """
 """
 STAGGERED_HELP = f"""
     released : fish in each release, from the top down. Release i enters at site i - 1.
-    recovered : a row for each release, with its counts at each site below it.{_FRACTIONAL_HELP}"""
+    recaptured : a row for each release, with its counts at each site below it.{_FRACTIONAL_HELP}"""
 PAIRED_HELP = f"""
     released : fish in the treatment (upper) release, then in the control.
-    recovered : a row for each of the two, with its counts at each site.{_FRACTIONAL_HELP}"""
+    recaptured : a row for each of the two, with its counts at each site.{_FRACTIONAL_HELP}"""
 
 # Expected counts that sum to a release may pass it by rounding error.
 _ROUNDING = 1 + 1e-12
 
 
 def checked_counts(
-    released: Any, recovered: Any, fractional: bool, *, paired: bool, removal: bool
+    released: Any, recaptured: Any, fractional: bool, *, paired: bool, removal: bool
 ) -> Data:
     """One study's counts as a batch of one."""
     sizes = checked_releases(released, fractional, exactly_two=paired)
-    if hasattr(recovered, "to_numpy"):
-        recovered = recovered.to_numpy()
-    given = list(recovered) if np.iterable(recovered) and not isinstance(recovered, str) else []
+    if hasattr(recaptured, "to_numpy"):
+        recaptured = recaptured.to_numpy()
+    given = list(recaptured) if np.iterable(recaptured) and not isinstance(recaptured, str) else []
     if len(given) != len(sizes):
         raise InputError(
-            f"recovered is {recovered!r}: it needs a row of counts for each of the "
+            f"recaptured is {recaptured!r}: it needs a row of counts for each of the "
             f"{len(sizes)} releases."
         )
-    rows = [checked_list(f"recovered[{i}]", r, "count", fractional) for i, r in enumerate(given, 1)]
+    rows = [
+        checked_list(f"recaptured[{i}]", r, "count", fractional) for i, r in enumerate(given, 1)
+    ]
     sites, least = len(rows[0]), 1 if paired else len(sizes)
     if sites < least:
         raise InputError(
-            f"recovered[1] has {sites} counts: it needs at least {least}, since there must be a "
+            f"recaptured[1] has {sites} counts: it needs at least {least}, since there must be a "
             "site below the last release."
         )
     table = np.zeros((len(sizes), sites))
@@ -58,17 +60,17 @@ def checked_counts(
         first = 1 if paired else i
         if len(row) != sites - first + 1:
             raise InputError(
-                f"recovered[{i}] has {len(row)} counts: it needs {sites - first + 1}, for sites "
+                f"recaptured[{i}] has {len(row)} counts: it needs {sites - first + 1}, for sites "
                 f"{first} to {sites}."
             )
         most, where = (row.sum(), "in all") if removal else (row.max(), "at one site")
         if most > size * (_ROUNDING if removal else 1):
             raise InputError(
-                f"recovered[{i}] has {most:.15g} fish {where}: that cannot exceed "
+                f"recaptured[{i}] has {most:.15g} fish {where}: that cannot exceed "
                 f"released[{i}], {size:.15g}."
             )
         table[i - 1, first - 1 :] = row
-    return {"released": sizes[None], "recovered": table[None]}
+    return {"released": sizes[None], "recaptured": table[None]}
 
 
 def checked_releases(released: Any, fractional: bool, *, exactly_two: bool) -> Array:
@@ -82,7 +84,7 @@ def checked_releases(released: Any, fractional: bool, *, exactly_two: bool) -> A
 
 
 def check_rereleases(data: Data) -> None:
-    caught = data["recovered"][0].sum(axis=0)
+    caught = data["recaptured"][0].sum(axis=0)
     for site, size in enumerate(data["released"][0, 1:], 1):
         if size > caught[site - 1] * _ROUNDING:
             raise InputError(
@@ -124,7 +126,7 @@ def _site_tests(table: Array, paired: bool) -> Iterator[ContingencyTest]:
 
 def result_with_site_test(batch: Batch, data: Data, *, paired: bool, removal: bool) -> Result:
     """A batch of one as a result, with the test of recoveries by site and release."""
-    parts = list(_site_tests(data["recovered"][0], paired))
+    parts = list(_site_tests(data["recaptured"][0], paired))
     if not parts:
         untested = "The fit cannot be tested: that needs two releases seen at two shared sites."
         return result_of(replace(batch, findings=(*batch.findings, Finding.saying(untested))))

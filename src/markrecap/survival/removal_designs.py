@@ -16,11 +16,11 @@ from markrecap.survival.removal_model import fit_paired_removal, fit_staggered_r
 
 
 @estimator(
-    example={"released": [2000, 500], "recovered": [[420, 251, 141], [119, 81]]},
+    example={"released": [2000, 500], "recaptured": [[420, 251, 141], [119, 81]]},
     parameters=STAGGERED_HELP,
 )
 def staggered_removal(
-    *, released: Sequence[float], recovered: Sequence[Sequence[float]], fractional: bool = False
+    *, released: Sequence[float], recaptured: Sequence[Sequence[float]], fractional: bool = False
 ) -> Result:
     """Reach survival from staggered releases, with recovered fish removed (M2).
 
@@ -34,20 +34,20 @@ def staggered_removal(
 
     Examples
     --------
-    >>> fit = staggered_removal(released=[2000, 500], recovered=[[420, 392], [200]])
+    >>> fit = staggered_removal(released=[2000, 500], recaptured=[[420, 392], [200]])
     >>> print(fit.params["phi[1]"].round(4), fit.se["phi[1]"].round(4))
     0.7 0.0345
     """
-    data = checked_counts(released, recovered, fractional, paired=False, removal=True)
+    data = checked_counts(released, recaptured, fractional, paired=False, removal=True)
     return result_with_site_test(fit_staggered_removal(data), data, paired=False, removal=True)
 
 
 @estimator(
-    example={"released": [1000, 800], "recovered": [[171, 109], [205, 115]]},
+    example={"released": [1000, 800], "recaptured": [[171, 109], [205, 115]]},
     parameters=PAIRED_HELP,
 )
 def paired_removal(
-    *, released: Sequence[float], recovered: Sequence[Sequence[float]], fractional: bool = False
+    *, released: Sequence[float], recaptured: Sequence[Sequence[float]], fractional: bool = False
 ) -> Result:
     """Survival between two release points, with recovered fish removed (M5, Ricker).
 
@@ -60,19 +60,20 @@ def paired_removal(
 
     Examples
     --------
-    >>> print(paired_removal(released=[1000, 800], recovered=[[280], [320]]).params["phi"].round(4))
+    >>> fit = paired_removal(released=[1000, 800], recaptured=[[280], [320]])
+    >>> print(fit.params["phi"].round(4))
     0.7
     """
-    data = checked_counts(released, recovered, fractional, paired=True, removal=True)
+    data = checked_counts(released, recaptured, fractional, paired=True, removal=True)
     return result_with_site_test(fit_paired_removal(data), data, paired=True, removal=True)
 
 
 @estimator(
-    example={"released": [2000, 400], "recovered": [[420, 251, 141], [96, 64]]},
+    example={"released": [2000, 400], "recaptured": [[420, 251, 141], [96, 64]]},
     parameters=STAGGERED_HELP,
 )
 def remark_once(
-    *, released: Sequence[float], recovered: Sequence[Sequence[float]], fractional: bool = False
+    *, released: Sequence[float], recaptured: Sequence[Sequence[float]], fractional: bool = False
 ) -> Result:
     """First-reach survival when fish caught at the first site get a second mark (M8).
 
@@ -85,20 +86,20 @@ def remark_once(
 
     Examples
     --------
-    >>> fit = remark_once(released=[2000, 400], recovered=[[420, 392], [160]])
+    >>> fit = remark_once(released=[2000, 400], recaptured=[[420, 392], [160]])
     >>> fit.params.round(4).to_dict()
     {'phi[1]': 0.7, 'p[1]': 0.3, 'lambda': 0.4}
     """
     checked_releases(released, fractional, exactly_two=True)
-    return _remarked("Release, re-mark once and re-release (M8)", released, recovered, fractional)
+    return _remarked("Release, re-mark once and re-release (M8)", released, recaptured, fractional)
 
 
 @estimator(
-    example={"released": [5000, 800, 600], "recovered": [[1050, 490, 588], [160, 192], [240]]},
+    example={"released": [5000, 800, 600], "recaptured": [[1050, 490, 588], [160, 192], [240]]},
     parameters=STAGGERED_HELP,
 )
 def remark_multiple(
-    *, released: Sequence[float], recovered: Sequence[Sequence[float]], fractional: bool = False
+    *, released: Sequence[float], recaptured: Sequence[Sequence[float]], fractional: bool = False
 ) -> Result:
     """Reach survival when fish caught at each site get that site's mark (M9).
 
@@ -113,16 +114,16 @@ def remark_multiple(
     Examples
     --------
     >>> counts = [[1050, 490, 588], [160, 192], [240]]
-    >>> remark_multiple(released=[5000, 800, 600], recovered=counts).params.round(4).tolist()
+    >>> remark_multiple(released=[5000, 800, 600], recaptured=counts).params.round(4).tolist()
     [0.7, 0.8, 0.3, 0.25, 0.4]
     """
-    return _remarked("Release, re-mark at each site (M9)", released, recovered, fractional)
+    return _remarked("Release, re-mark at each site (M9)", released, recaptured, fractional)
 
 
 def _remarked(
-    title: str, released: Sequence[float], recovered: Sequence[Sequence[float]], fractional: bool
+    title: str, released: Sequence[float], recaptured: Sequence[Sequence[float]], fractional: bool
 ) -> Result:
-    data = checked_counts(released, recovered, fractional, paired=False, removal=True)
+    data = checked_counts(released, recaptured, fractional, paired=False, removal=True)
     check_rereleases(data)
     return result_with_site_test(
         fit_staggered_removal(data, title), data, paired=False, removal=True

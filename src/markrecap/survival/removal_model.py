@@ -34,7 +34,7 @@ class Removal(Likelihood):
 
     def with_binomials(self, data: Data) -> Data:
         """The data, with each working parameter's successes and failures."""
-        table, upper = data["recovered"], range(self.upper_sites)
+        table, upper = data["recaptured"], range(self.upper_sites)
         total = table.sum(axis=2)
         here = [table[:, :, j].sum(axis=1) for j in upper]
         below = [table[:, : j + 1, j + 1 :].sum(axis=(1, 2)) for j in upper]
@@ -52,7 +52,7 @@ class Removal(Likelihood):
 
     def constant(self, data: Data) -> Any:
         """The multinomial coefficients, and the split among the lower sites at its maximum."""
-        released, table = data["released"], data["recovered"]
+        released, table = data["released"], data["recaptured"]
         unseen = data["failures"][:, : released.shape[1]]
         ways = log_factorial(released) - log_factorial(unseen) - log_factorial(table).sum(axis=2)
         lower = table[:, :, self.upper_sites :].sum(axis=1)
@@ -96,7 +96,7 @@ def fit_paired_removal(data: Data) -> Batch:
 
 
 def _fit(title: str, data: Data, survivals: list[Quantity], detections: list[Quantity]) -> Batch:
-    _, releases, sites = data["recovered"].shape
+    _, releases, sites = data["recaptured"].shape
     model = Removal(releases, len(detections))
     quantities = [*survivals, *detections, Quantity("lambda", releases - 1, 0, 1)]
     derived = Derived.at(model.fit(model.with_binomials(data)), quantities)

@@ -174,9 +174,9 @@ def _fit(model: Conditional, by: Sequence[str], loss_name: str) -> tuple[Derived
 def conditional_likelihood(
     histories: TagCodes,
     *,
-    tags: Literal["infer", "identical", "distinct", "permanent"] = "infer",
+    second_mark: Literal["infer", "identical", "distinct", "permanent"] = "infer",
     p: str = "~1",
-    loss: str = "~1",
+    tag_loss: str = "~1",
     by: Sequence[str] | None = None,
     variance: Literal["full", "petersen_package"] = "full",
 ) -> Result:
@@ -189,10 +189,11 @@ def conditional_likelihood(
     ----------
     histories : a table or CSV file of four-character codes such as 1100, 111X or 0P0P, with an
         optional freq and any covariates.
-    tags : whether the two tags are alike, can be told apart, or the second is a permanent mark or
-        reward tag. By default the codes decide.
+    second_mark : whether the second tag is like the first, can be told from it, or is a permanent
+        mark or reward tag. By default the codes decide.
     p : a formula for the capture probability in the first sample.
-    loss : a formula for tag loss, or for non-reporting; "~tag" gives distinct tags their own rates.
+    tag_loss : a formula for tag loss, or for non-reporting; "~tag" gives distinct tags their own
+        rates.
     by : columns whose subgroups each get an N and their own shares of the tagging types. By
         default, the formulas' categorical columns.
     variance : "petersen_package" gives that R package's SEs, which are too large for N.
@@ -204,11 +205,11 @@ def conditional_likelihood(
     25.5
     """
     capture = Formula("p", p)
-    losing = Formula("loss", re.sub(r"(?<![\w.])\.\.tag\b", "tag", loss))
+    losing = Formula("tag_loss", re.sub(r"(?<![\w.])\.\.tag\b", "tag", tag_loss))
     columns = [name for name in histories if name not in ("history", "freq", "tag")]
     capture.check_variables(columns)
     losing.check_variables([*columns, "tag"])
-    kind = kind_of_tags(histories, tags, "tag" in losing.variables)
+    kind = kind_of_tags(histories, second_mark, "tag" in losing.variables)
     if "tag" in losing.variables and kind != "distinct":
         raise InputError(
             f"{losing.shown} needs two distinct tags that can be lost, not {kind} ones."
@@ -223,7 +224,7 @@ def conditional_likelihood(
     reward = model.permanent and not (model.type == 2).any()
     derived, members = _fit(model, subgroups, "reporting_rate" if reward else "tag_loss")
 
-    notes = [f"The codes were read as tags={kind!r}."] if tags == "infer" else []
+    notes = [f"The codes were read as second_mark={kind!r}."] if second_mark == "infer" else []
     if reward:
         notes.append("This is a reward study: every reward tag is assumed to be kept and reported.")
     if variance == "full":
