@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from manual import r_is_missing, write_shown_files
 
 import markrecap as mr
 
@@ -16,11 +17,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 def test_a_pages_commands_and_links(page, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text("utf-8")
-    for name, content in re.findall(r'^```\w* title="(.+?)"\n(.*?)^```', text, re.M | re.S):
-        Path(name).write_text(content, "utf-8")
+    write_shown_files(text)
     for block in re.findall(r"^```console\n(.*?)^```", text, re.M | re.S):
         for session in re.split(r"^\$ markrecap ", block.replace("\\\n", ""), flags=re.M)[1:]:
             typed, _, shown = session.partition("\n")
+            if "--check-r" in typed and r_is_missing():
+                continue
             status, out, error = command(*shlex.split(typed))
             assert status == 0 or shown.strip(), error
             for excerpt in shown.split("...\n"):
@@ -33,3 +35,9 @@ def test_a_pages_commands_and_links(page, command, tmp_path, monkeypatch):
 def test_every_estimator_is_in_the_docs():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
     assert [n for n in mr.estimators() if not re.search(rf"[`.]{n.split('.')[1]}`", manual)] == []
+
+
+def test_the_citation_names_each_report_that_is_validated():
+    cited = re.findall(r"^    year: (\d+)", (ROOT / "CITATION.cff").read_text("utf-8"), re.M)
+    validated = [path.stem[-4:] for path in (ROOT / "validation").glob("*.toml")]
+    assert sorted(cited) == sorted(validated)

@@ -16,6 +16,14 @@ def estimates(ax):
     return mr.plot.estimates(fits, reference={"Published": 7720}, ax=ax)
 
 
+def metolius(ax):
+    fits = {
+        "Ignoring tag loss": mr.closed.chapman(marked=3298, examined=11444, recaptured=277),
+        "Exact likelihood": mr.tagloss.exact_likelihood(**mr.datasets.metolius()),
+    }
+    return mr.plot.estimates(fits, reference={"2008 report": 106630}, ax=ax)
+
+
 def precision(ax):
     rows = mr.design.grid(examined=[5722, 11444], double_tagged=[250, 491, 1000, 1500, 2500])
     river = {"N": 106625, "tag_loss": 0.2555, "marked": 3298}
@@ -32,5 +40,5 @@ def simulation(ax):
 
 
 if __name__ == "__main__":
-    for draw in (estimates, precision, simulation):
+    for draw in (estimates, metolius, precision, simulation):
         save(draw, Path(__file__).with_name(f"{draw.__name__}.svg"))

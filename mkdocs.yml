@@ -1,0 +1,88 @@
+site_name: markrecap
+site_description: Fisheries mark-recapture statistics, checked against R, published figures and simulation
+site_dir: build/site
+# Plain .html links, so that the built manual opens from a folder.
+use_directory_urls: false
+exclude_docs: |
+  *.py
+  __pycache__/
+
+theme:
+  name: material
+  font: false
+  palette:
+    primary: blue grey
+    accent: teal
+  features: [navigation.tabs, navigation.footer]
+extra:
+  generator: false
+extra_css: [assets/manual.css]
+
+hooks:
+  - docs/hooks/api.py
+  - docs/hooks/examples.py
+  - docs/hooks/findings.py
+  - docs/hooks/mathematics.py
+
+markdown_extensions:
+  - md_in_html
+  - tables
+  - toc: { permalink: true, toc_depth: 3 }
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Start:
+      - Overview: index.md
+      - Tutorial: tutorial.md
+      - Choosing an estimator: choosing.md
+      - From R: r.md
+  - Abundance:
+      - Two samples: closed.md
+      - Checking assumptions: assumptions.md
+      - Tag loss: tagloss.md
+      - Unlike tags and rewards: tagloss-general.md
+      - Several samples: several-samples.md
+      - Strata: strata.md
+      - Covariates: covariates.md
+  - Survival:
+      - Choosing a design: survival-designs.md
+      - From histories: survival.md
+      - From counts: survival-counts.md
+      - Checking the fit: survival-checks.md
+      - Custom models: custom-models.md
+  - Escapement:
+      - Spawner surveys: surveys.md
+      - Branch occupancy: occupancy.md
+      - Hatchery fish: hatchery.md
+      - Ratios and pHOS: ratio.md
+  - Plan:
+      - Planning a study: planning.md
+      - Simulating a study: simulation.md
+  - Audit:
+      - Auditing a report: audit.md
+      - HTML reports: reports.md
+  - Evidence:
+      - Validation results: findings.md
+      - Running the validation: validation.md
+      - Comparison with R: comparison.md
+      - Benchmarks: benchmarks.md
+  - Data and results:
+      - Results and tables: results.md
+      - Comparing models: model-comparison.md
+      - Plots: plots.md
+      - File formats: files.md
+      - PTAGIS exports: ptagis.md
+      - Saving results: saving.md
+      - Limits and safety: limits.md
+  # docs/hooks/api.py adds a page for each package to this last group.
+  - Reference:
+      - API: api.md
+      - Architecture: architecture.md
