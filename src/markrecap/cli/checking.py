@@ -12,7 +12,7 @@ from markrecap.audit.starter import STARTER
 from markrecap.cli.parsing import Parser
 from markrecap.core.errors import InputError
 from markrecap.core.plain import to_json
-from markrecap.io.files import write_whole
+from markrecap.io.files import same_file, write_whole
 from markrecap.rbridge import RUnavailableError
 
 
@@ -21,16 +21,9 @@ def _parse(parser: Parser, words: list[str]) -> argparse.Namespace:
     parser.add_argument("--junit", type=Path, metavar="OUT", help="also write it as JUnit XML")
     parser.add_argument("--html", type=Path, metavar="OUT", help="also write it as one web page")
     given = parser.parse(words)
-    if given.html and given.junit and _same_file(given.html, given.junit):
+    if given.html and given.junit and same_file(given.html, given.junit):
         raise InputError(f"--html and --junit both name {given.html}: give each its own file.")
     return given
-
-
-def _same_file(first: Path, second: Path) -> bool:
-    try:
-        return first.samefile(second)
-    except OSError:
-        return os.path.realpath(first) == os.path.realpath(second)
 
 
 def _deliver(report: Report, given: argparse.Namespace, why_no_r: str = "") -> bool:
@@ -74,7 +67,7 @@ def audit(words: list[str]) -> bool:
     if given.file is None:
         parser.error("name the audit file, CLAIMS.toml, or write one with --init")
     for flag, path in (("--junit", given.junit), ("--html", given.html)):
-        if path and _same_file(path, given.file):
+        if path and same_file(path, given.file):
             raise InputError(f"{flag} would overwrite the audit file {given.file}.")
     try:
         report = running.run(given.file, check_r=given.check_r or bool(given.html))

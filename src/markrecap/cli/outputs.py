@@ -7,6 +7,7 @@ from pathlib import Path
 
 from markrecap.core.errors import InputError
 from markrecap.core.result import Result
+from markrecap.io.files import same_file
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -19,7 +20,7 @@ def check(outputs: Mapping[str, Path | None], inputs: Iterable[Path]) -> None:
             continue
         try:
             for role, other in taken.items():
-                if _same_file(path, other):
+                if same_file(path, other):
                     raise InputError(f"{flag} would overwrite {role}.")
             fault = _why_unwritable(path)
         except (OSError, ValueError) as error:
@@ -31,12 +32,6 @@ def check(outputs: Mapping[str, Path | None], inputs: Iterable[Path]) -> None:
         if flag == "--plot" and find_spec("matplotlib") is None:
             raise InputError("--plot needs matplotlib: pip install matplotlib.")
         taken[f"the output of {flag}"] = path
-
-
-def _same_file(first: Path, second: Path) -> bool:
-    if os.path.exists(first) and os.path.exists(second):
-        return first.samefile(second)
-    return os.path.realpath(first) == os.path.realpath(second)
 
 
 def _why_unwritable(path: Path) -> str:

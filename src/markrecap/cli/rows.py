@@ -98,8 +98,7 @@ def _printout(fits: pd.DataFrame, counts: Counts, arguments: dict[str, Any], csv
             rows_with[message].append(str(row))
         rows_with.pop("", None)
         for message, rows in rows_with.items():
-            more = f" and {len(rows) - _MOST_LISTED:,} more" if len(rows) > _MOST_LISTED else ""
-            lines.append(text.paragraph(f"Row {', '.join(rows[:_MOST_LISTED])}{more}: {message}"))
+            lines.append(text.paragraph(f"Row {text.some(rows, _MOST_LISTED)}: {message}"))
     return "\n".join(lines)
 
 

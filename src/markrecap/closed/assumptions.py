@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markrecap.core.arrays import Array, Data
+from markrecap.core.arrays import Array
 from markrecap.core.batch import Batch
-from markrecap.core.checks import checked_list
+from markrecap.core.checks import as_list, checked_list
 from markrecap.core.contingency import distribution_tests, pearson_test
 from markrecap.core.errors import InputError, NotEstimableError
 from markrecap.core.estimator import estimator
@@ -119,7 +119,8 @@ def complete_mixing(*, marked: Sequence[float], recaptured: Sequence[Sequence[fl
         if test.p_value < 0.05
         else "No departure from complete mixing shows at the 5% level, which supports pooling."
     )
-    return _test_only("Test of complete mixing", test.statistics, meaning, *test.notes)
+    batch = Batch.of_statistics("Test of complete mixing", test.statistics)
+    return Result(batch, (meaning, *test.notes))
 
 
 @estimator(example={"tagged": [12, 45, 80, 41], "untagged": [70, 190, 310, 150]})
@@ -161,7 +162,8 @@ def compare_distributions(
         if tests.rejecting
         else "No difference in distribution shows at the 5% level, which supports pooling."
     )
-    return _test_only("Tagged against untagged fish", tests.statistics, meaning, *tests.notes)
+    batch = Batch.of_statistics("Tagged against untagged fish", tests.statistics)
+    return Result(batch, (meaning, *tests.notes))
 
 
 def proportions(title: str, names: tuple[str, ...], found: Array, totals: Array) -> Batch:
@@ -203,7 +205,7 @@ def _checked_groups(
 
 def _checked_matrix(recaptured: Any) -> Array:
     given = recaptured.to_numpy() if isinstance(recaptured, pd.DataFrame) else recaptured
-    listed = given if np.iterable(given) and not isinstance(given, str) else [given]
+    listed = as_list(given)
     rows = [checked_list(f"recaptured[{i}]", row, "count") for i, row in enumerate(listed, 1)]
     if len({len(row) for row in rows}) != 1 or len(rows[0]) < 2:
         raise InputError(
@@ -229,8 +231,3 @@ def _equal_proportions(
     names = tuple(f"{parameter}[{number}]" for number in range(1, len(totals) + 1))
     batch = replace(proportions(title, names, found, totals), statistics=test.statistics)
     return Result(batch, (if_different if test.p_value < 0.05 else if_alike, *test.notes))
-
-
-def _test_only(title: str, statistics: Data, *notes: str) -> Result:
-    batch = Batch(title, (), np.empty((1, 0)), np.empty((1, 0, 0)), (), statistics=statistics)
-    return Result(batch, notes)

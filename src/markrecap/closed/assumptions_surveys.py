@@ -12,7 +12,7 @@ from scipy import special
 from markrecap.closed.assumptions import proportions
 from markrecap.core.arrays import Array
 from markrecap.core.batch import Batch, Observed
-from markrecap.core.checks import checked
+from markrecap.core.checks import as_list, checked
 from markrecap.core.errors import ConvergenceError, InputError, NotEstimableError, refuse_unknown
 from markrecap.core.estimator import estimator
 from markrecap.core.result import Result
@@ -174,7 +174,7 @@ def survey_glm(table: Surveys, *, factors: Sequence[str]) -> Result:
 
 
 def _design(table: pd.DataFrame, factors: Sequence[str]) -> _Design:
-    names = list(factors) if np.iterable(factors) and not isinstance(factors, str) else [factors]
+    names = as_list(factors)
     columns = [str(name) for name in table if name not in _COUNTS]
     refuse_unknown(map(str, names), columns, "a column that classifies the surveys")
     if not names or len(set(names)) < len(names):

@@ -9,6 +9,9 @@ from markrecap.core.arrays import Array
 FormulaName: TypeAlias = Literal["petersen", "chapman", "bailey", "ricker"]
 Variance: TypeAlias = Literal["binomial", "hypergeometric"]
 
+# With fewer than this, a Petersen estimate may be biased.
+FEW_RECAPTURES = 7
+
 
 class Counts(NamedTuple):
     marked: Array

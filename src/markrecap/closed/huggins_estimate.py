@@ -2,22 +2,21 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from markrecap.closed.huggins_model import Fit, Kinds
-from markrecap.closed.huggins_report import Groups, labels_of, named, report
+from markrecap.closed.huggins_report import Groups, report
 from markrecap.core.batch import Observed
-from markrecap.core.errors import InputError, choose
+from markrecap.core.errors import InputError
 from markrecap.core.estimator import estimator, result_of
 from markrecap.core.formulas import Formula
-from markrecap.core.predictors import group_codes
 from markrecap.core.result import Result
+from markrecap.core.subgroups import cells_of, names_of, subgroup_columns
 from markrecap.io.histories import Histories, detections
+from markrecap.io.history_cells import checked_occasions
 
-_MAX_OCCASIONS = 200
 _MAX_SUBGROUPS = 200
 _TIMES = ("time", "Time")
 
@@ -57,7 +56,7 @@ def huggins(
     >>> huggins(fish).params.round(3).to_dict()
     {'N': 338.474, 'p[1]': 0.322, 'p[2]': 0.523}
     """
-    _check_histories(histories, fractional)
+    checked_occasions(histories, fractional, "abundance")
     formula = Formula("p", re.sub(r"(?<![\w.])\.\.time(?![\w.])", "time", p))
     columns = [name for name in histories if name not in ("history", "freq")]
     formula.check_variables([*_TIMES, *columns])
@@ -65,35 +64,12 @@ def huggins(
         if name in formula.variables and name in columns:
             raise InputError(f"{name} in a formula means the occasion: rename the column {name}.")
     variables = [name for name in formula.variables if name not in _TIMES]
-    subgroups = _subgroup_columns(by, columns)
+    subgroups = subgroup_columns(by, columns)
     for name in (*variables, *subgroups):
         _check_complete(histories, name)
     kinds = Kinds.of(histories, variables)
     groups = _groups(histories, kinds, subgroups)
     return result_of(report(Fit.to(kinds, formula), groups, _observed(histories)))
-
-
-def _check_histories(histories: pd.DataFrame, fractional: bool) -> None:
-    occasions = len(histories["history"].iloc[0])
-    if not 2 <= occasions <= _MAX_OCCASIONS:
-        raise InputError(
-            f"The histories have {occasions} occasion(s): abundance needs 2 to {_MAX_OCCASIONS}."
-        )
-    split = np.flatnonzero(histories["freq"].to_numpy() % 1)
-    if len(split) and not fractional:
-        raise InputError(
-            f"freq is {histories['freq'].iloc[split[0]]:g} in row {split[0] + 1}: a count "
-            "must be a whole number (set fractional=True for expected counts)."
-        )
-
-
-def _subgroup_columns(by: Any, columns: list[str]) -> list[str]:
-    if by is None:
-        return []
-    names = list(by) if np.iterable(by) and not isinstance(by, str) else [by]
-    if names and not columns:
-        raise InputError(f"by is {by!r}, but the histories have no covariates.")
-    return list(dict.fromkeys(choose("by", name, columns) for name in names))
 
 
 def _check_complete(histories: pd.DataFrame, name: str) -> None:
@@ -107,21 +83,20 @@ def _check_complete(histories: pd.DataFrame, name: str) -> None:
 
 
 def _groups(histories: pd.DataFrame, kinds: Kinds, by: list[str]) -> Groups:
-    codes = group_codes(histories, by)
-    first = np.unique(codes, return_index=True)[1]
-    if len(first) > _MAX_SUBGROUPS:
+    codes, cells = cells_of(histories, by)
+    if len(cells) > _MAX_SUBGROUPS:
         raise InputError(
-            f"by={by!r} makes {len(first):,} subgroups, and the limit is {_MAX_SUBGROUPS}: "
+            f"by={by!r} makes {len(cells):,} subgroups, and the limit is {_MAX_SUBGROUPS}: "
             "cut a measurement into classes first."
         )
     distinct, rows = detections(histories)
     fish = np.abs(histories["freq"].to_numpy(dtype=float))
-    seen = np.zeros((len(first), len(kinds.sizes)))
+    seen = np.zeros((len(cells), len(kinds.sizes)))
     np.add.at(seen, (codes, kinds.codes), fish)
     recaptured = np.bincount(codes, fish * (distinct.sum(axis=1) > 1)[rows]).astype(float)
     if not by:
         return Groups(["N"], seen, recaptured)
-    names = [named("N", labels) for labels in labels_of(histories[by].iloc[first])]
+    names = names_of("N", cells)
     return Groups(
         ["N", *names], np.vstack([kinds.sizes, seen]), np.append(recaptured.sum(), recaptured)
     )

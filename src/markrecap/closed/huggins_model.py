@@ -12,7 +12,8 @@ from markrecap.core.arrays import Array, Data, Mask
 from markrecap.core.errors import ConvergenceError
 from markrecap.core.formulas import Formula
 from markrecap.core.newton import maximize
-from markrecap.core.predictors import RIDGE, Predictor, crossed, group_codes
+from markrecap.core.predictors import RIDGE, Predictor, crossed
+from markrecap.core.subgroups import group_codes
 from markrecap.io.histories import detections
 
 # Less information than this, along a direction of the logits, is little more than the ridge's own.

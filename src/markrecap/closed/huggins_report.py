@@ -1,26 +1,25 @@
 """What a Huggins fit reports: abundances, capture probabilities, limits and cautions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from markrecap.closed.formulas import FEW_RECAPTURES
 from markrecap.closed.huggins_model import Fit, by_occasion
 from markrecap.core.arrays import Array
 from markrecap.core.batch import Batch, Finding, Observed, Status
 from markrecap.core.errors import InputError, NotEstimableError
-from markrecap.core.formulas import label
 from markrecap.core.intervals import Request, link_limits, margins
-from markrecap.core.predictors import group_codes
+from markrecap.core.subgroups import group_codes, labels_of, named
+from markrecap.core.text import some
 from markrecap.io.tables import is_path, read_table, with_numbers
 
 # A numeric covariate with more values than this is reported at its mean.
 _MOST_LEVELS = 10
 _MOST_PROBABILITIES = 500
-_MOST_NAMED = 8
-_FEW_RECAPTURES = 7
 _WIDE_CV = 0.5
 
 
@@ -31,20 +30,6 @@ class Groups(NamedTuple):
     # (group, kind of fish)
     seen: Array
     recaptured: Array
-
-
-def labels_of(fish: pd.DataFrame) -> list[list[str]]:
-    columns = [[f"{name}={label(value)}" for value in fish[name]] for name in fish]
-    return [[column[row] for column in columns] for row in range(len(fish))]
-
-
-def named(stem: str, labels: Sequence[str]) -> str:
-    return f"{stem}[{','.join(labels)}]" if labels else stem
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _at_mean(fit: Fit) -> list[str]:
@@ -141,7 +126,7 @@ def _carried_by_few(sizes: Array, p: Array) -> float:
 def _findings(fit: Fit, groups: Groups, p: Array, values: Array, se: Array) -> Iterator[Finding]:
     count = len(groups.names)
     totals, finite = values[:count], np.isfinite(values[:count])
-    complete, few = totals == groups.seen.sum(axis=1), groups.recaptured < _FEW_RECAPTURES
+    complete, few = totals == groups.seen.sum(axis=1), groups.recaptured < FEW_RECAPTURES
     for which, status, words in (
         (
             ~finite,
@@ -164,7 +149,7 @@ def _findings(fit: Fit, groups: Groups, p: Array, values: Array, se: Array) -> I
         (
             finite & few & (groups.recaptured > 0) & ~complete,
             Status.OK,
-            f"Fewer than {_FEW_RECAPTURES} fish were recaptured for {{}}: expect bias.",
+            f"Fewer than {FEW_RECAPTURES} fish were recaptured for {{}}: expect bias.",
         ),
         (
             se[:count] > _WIDE_CV * totals,
@@ -173,7 +158,7 @@ def _findings(fit: Fit, groups: Groups, p: Array, values: Array, se: Array) -> I
         ),
     ):
         if names := [name for name, chosen in zip(groups.names, which, strict=True) if chosen]:
-            yield Finding.saying(words.format(_listed(names)), status)
+            yield Finding.saying(words.format(some(names)), status)
     if fit.flat.size:
         yield Finding.saying(
             "Some capture probabilities are on a boundary, at 0 or 1, and have no SE or limits. "
@@ -187,7 +172,7 @@ def _findings(fit: Fit, groups: Groups, p: Array, values: Array, se: Array) -> I
         )
     columns = fit.predictor.design.matrix(by_occasion(fit.kinds.fish.head(1), 1))[1]
     if aliased := [name for name in columns if name not in fit.predictor.names]:
-        yield Finding.saying(f"Confounded with other terms of p, and dropped: {_listed(aliased)}.")
+        yield Finding.saying(f"Confounded with other terms of p, and dropped: {some(aliased)}.")
     if at_mean := _at_mean(fit):
         yield Finding.saying(
             f"p is shown at the mean of {', '.join(at_mean)}; predict() gives it elsewhere."
@@ -214,7 +199,7 @@ def report(fit: Fit, groups: Groups, observed: Observed) -> Batch:
             f"({', '.join(labels)})"
             for labels in labels_of(fit.kinds.fish.iloc[np.flatnonzero(unknown)])
         ]
-        whose = f" for {_listed(kinds)}" if fit.kinds.fish.size else ""
+        whose = f" for {some(kinds)}" if fit.kinds.fish.size else ""
         raise NotEstimableError(
             f"With {shown}, these data cannot identify capture probability{whose}, as when such "
             "fish were caught on one occasion only or were all removed. Use a simpler formula."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from markrecap.core.arrays import Array
-from markrecap.core.checks import checked, checked_list
+from markrecap.core.checks import R_INTEGER_NA, as_list, checked, checked_list
 from markrecap.core.errors import InputError
 from markrecap.io.options import table_reader
 from markrecap.io.tables import (
@@ -30,7 +30,6 @@ _LAYOUTS = (
     ("caught", "recaptured"),
     ("n", "m"),
 )
-_R_INTEGER_NA = -(2**31)
 
 
 class Series(NamedTuple):
@@ -104,11 +103,11 @@ def series_from(
 
 def _with_blanks_filled(name: str, values: Any) -> list[Any]:
     """Nothing is marked before the first sample, and the last release is never used."""
-    cells = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+    cells = as_list(values)
     end = {"recaptured": 0, "released": -1}.get(name)
     if end is not None and cells and np.ndim(cells[end]) == 0:
         cell = cells[end]
-        cells[end] = 0 if pd.isna(cell) or cell in ("", _R_INTEGER_NA) else cell
+        cells[end] = 0 if pd.isna(cell) or cell in ("", R_INTEGER_NA) else cell
     return cells
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from markrecap.closed.formulas import FEW_RECAPTURES
 from markrecap.closed.strata_model import StrataModel, abundances
 from markrecap.closed.strata_pooling import pool_automatically
 from markrecap.closed.strata_table import (
@@ -31,7 +32,6 @@ from markrecap.io.strata import StrataTable
 
 Pooling: TypeAlias = Literal["physical", "logical"]
 
-_FEW_RECAPTURES = 7
 _DATA = ("table", "marked", "examined", "recaptured", "pool_rows", "pool_columns")
 _PARAMETERS = """
     table : recaptures by release (row) and recovery (column), with a last column of marked fish
@@ -97,7 +97,7 @@ def _cautions(
             f"{strata.condition_number:.0f}), so the estimates are unstable. {advice}"
         )
     totals = strata.recaptured.sum(axis=0 if strata.tall else 1)
-    if totals.min() < _FEW_RECAPTURES:
+    if totals.min() < FEW_RECAPTURES:
         yield Finding.saying(
             f"Only {totals.min():g} recaptures belong to {side} stratum "
             f"{name_of(pools[totals.argmin()])}, so the estimate may be biased. {advice}"

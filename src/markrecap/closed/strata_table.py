@@ -9,7 +9,7 @@ import pandas as pd
 
 from markrecap.closed.formulas import FORMULAS, Counts
 from markrecap.core.arrays import Array, Data
-from markrecap.core.checks import checked_list
+from markrecap.core.checks import as_list, checked_list
 from markrecap.core.errors import InputError, NotEstimableError
 
 # The positions of the strata in each pool.
@@ -139,7 +139,7 @@ def _cells(marked: Any, examined: Any, recaptured: Any) -> Array:
 def _pools(name: str, labels: Any, size: int) -> Pools:
     if labels is None:
         return [[position] for position in range(size)]
-    labels = list(labels) if np.iterable(labels) and not isinstance(labels, str) else [labels]
+    labels = as_list(labels)
     if len(labels) != size:
         raise InputError(f"{name} has {len(labels)} labels: it needs {size}, one for each stratum.")
     pools: dict[Any, list[int]] = {}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from markrecap.closed.formulas import FORMULAS, Counts, Variance
+from markrecap.closed.formulas import FEW_RECAPTURES, FORMULAS, Counts, Variance
 from markrecap.closed.limits import interval_methods
 from markrecap.core.arrays import Data
 from markrecap.core.batch import Batch, Finding, Status, Vectorised
@@ -15,7 +15,6 @@ from markrecap.core.estimator import estimator, fit_one
 from markrecap.core.result import Result
 
 # Below this many recaptures even Chapman's estimate may be biased low.
-_FEW_RECAPTURES = 7
 
 _EXAMPLE = {"marked": 3298, "examined": 11444, "recaptured": 277}
 _PARAMETERS = """
@@ -52,9 +51,9 @@ def recapture_findings(counts: Counts) -> Iterator[Finding]:
         "Do not use the point estimate.",
     )
     yield Finding(
-        (recaptured > 0) & (recaptured < _FEW_RECAPTURES),
+        (recaptured > 0) & (recaptured < FEW_RECAPTURES),
         Status.OK,
-        f"With fewer than {_FEW_RECAPTURES} recaptures the estimate may be biased and its SE "
+        f"With fewer than {FEW_RECAPTURES} recaptures the estimate may be biased and its SE "
         "means little: rely on the interval.",
     )
 

@@ -79,6 +79,14 @@ class Batch:
     # A family's own view of the fit, for its functions that take a result.
     details: Any = None
 
+    @classmethod
+    def of_statistics(cls, title: str, statistics: Mapping[str, Any], **rest: Any) -> "Batch":
+        """A test or a plan: a batch of one that has no parameters."""
+        figures = {
+            name: np.array(value, float, ndmin=1) for name, value in statistics.items()
+        }
+        return cls(title, (), np.empty((1, 0)), np.empty((1, 0, 0)), (), statistics=figures, **rest)
+
     @property
     def se(self) -> Array:
         return np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))

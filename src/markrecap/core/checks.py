@@ -19,7 +19,7 @@ NonNegative: TypeAlias = Annotated[float, "non_negative"]
 
 MAX_COUNT = 1e9
 MAX_REPLICATES = 10_000_000
-_R_INTEGER_NA = -(2**31)
+R_INTEGER_NA = -(2**31)
 
 
 def to_number(name: str, value: Any) -> float:
@@ -38,7 +38,7 @@ def to_number(name: str, value: Any) -> float:
 def broken_rules(values: Array, kind: Kind, fractional: bool = False) -> Iterator[tuple[Mask, str]]:
     """Each rule for this kind of number, with the values that break it."""
     yield np.isnan(values), "it is missing"
-    yield values == _R_INTEGER_NA, "that is R's integer NA, a missing value"
+    yield values == R_INTEGER_NA, "that is R's integer NA, a missing value"
     yield values < 0, "it cannot be negative"
     yield np.isinf(values), "it must be finite"
     if kind == "probability":
@@ -58,12 +58,15 @@ def checked(name: str, value: Any, kind: Kind, fractional: bool = False) -> floa
     return number
 
 
+def as_list(values: Any) -> list[Any]:
+    """A lone number or word is a list of one, as in R."""
+    return list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+
+
 def checked_list(name: str, values: Any, kind: Kind, fractional: bool = False) -> Array:
-    """A list of numbers of the given kind. A lone number is a list of one, as in R."""
-    items = list(values) if np.iterable(values) and not isinstance(values, str) else [values]
-    return np.array(
-        [checked(f"{name}[{i}]", item, kind, fractional) for i, item in enumerate(items, 1)]
-    )
+    """A list of numbers of the given kind."""
+    items = enumerate(as_list(values), 1)
+    return np.array([checked(f"{name}[{i}]", item, kind, fractional) for i, item in items])
 
 
 def checked_level(level: Any) -> float:

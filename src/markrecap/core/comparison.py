@@ -108,14 +108,7 @@ def likelihood_ratio_test(simple: Result, general: Result, c_hat: float = 1) -> 
         )
     chi_square = 2 * max(high - low, 0) / c_hat
     figures = {"chi_square": chi_square, "df": df, "p_value": special.chdtrc(df, chi_square)}
-    batch = Batch(
-        "Likelihood-ratio test",
-        (),
-        np.empty((1, 0)),
-        np.empty((1, 0, 0)),
-        ranges=(),
-        statistics={name: np.array([value], dtype=float) for name, value in figures.items()},
-    )
+    batch = Batch.of_statistics("Likelihood-ratio test", figures)
     notes = []
     if {simple.status, general.status} != {"ok"}:
         notes.append("An estimate is on a boundary, so P is approximate.")

@@ -46,13 +46,6 @@ LINKS = {
 }
 
 
-def group_codes(frame: pd.DataFrame, columns: Sequence[str]) -> Any:
-    """A number for each distinct combination of the columns, in their sorted order."""
-    if not columns:
-        return np.zeros(len(frame), dtype=np.intp)
-    return frame.groupby(list(columns), observed=True).ngroup().to_numpy()
-
-
 def crossed(fish: pd.DataFrame, times: pd.DataFrame, kinds: Any, steps: Any) -> pd.DataFrame:
     parts = [fish.iloc[kinds].reset_index(drop=True), times.iloc[steps].reset_index(drop=True)]
     return pd.concat(parts, axis=1)

@@ -227,13 +227,9 @@ def plan_result(
     table: pd.DataFrame | None = None,
 ) -> Result:
     """A result with statistics only. A table is printed in their place."""
-    batch = Batch(
+    batch = Batch.of_statistics(
         title,
-        (),
-        np.empty((1, 0)),
-        np.empty((1, 0, 0)),
-        ranges=(),
-        statistics={name: np.array([value], dtype=float) for name, value in figures.items()},
+        figures,
         tables={} if table is None else {"designs": table},
         unprinted=() if table is None else tuple(figures),
     )

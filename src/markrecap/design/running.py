@@ -9,7 +9,7 @@ import numpy as np
 
 from markrecap.core.arrays import Data, take
 from markrecap.core.batch import Status
-from markrecap.core.checks import checked_level, checked_whole
+from markrecap.core.checks import as_list, checked_level, checked_whole
 from markrecap.core.errors import InputError, choose
 from markrecap.design.cases import Case
 from markrecap.design.performance import Outcomes, Summary
@@ -31,8 +31,7 @@ class Settings(NamedTuple):
     @classmethod
     def read(cls, interval: Any, level: Any, runs: Any, seed: Any, parameters: Any) -> "Settings":
         if parameters is not None:
-            lone = isinstance(parameters, str) or not np.iterable(parameters)
-            parameters = (parameters,) if lone else tuple(parameters)
+            parameters = tuple(as_list(parameters))
             if not parameters or not all(isinstance(name, str) for name in parameters):
                 raise InputError(f"parameters is {list(parameters)!r}: it needs one name or more.")
         runs = checked_whole("runs", runs, 2, _MAX_RUNS)

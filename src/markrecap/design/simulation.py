@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from markrecap.core.batch import Batch
@@ -94,13 +93,9 @@ def _report(title: str, summary: Summary, level: float) -> Result:
         notes.append("Each parameter's figures leave out the runs in which it had no estimate.")
     tabled = (*figures, "share_not_estimable_mc_error")
     figures |= {"share_not_estimable": share, "share_not_estimable_mc_error": error}
-    batch = Batch(
+    batch = Batch.of_statistics(
         title,
-        (),
-        np.empty((1, 0)),
-        np.empty((1, 0, 0)),
-        ranges=(),
-        statistics={name: np.array([float(value)]) for name, value in figures.items()},
+        figures,
         unprinted=tabled,
         tables={"performance": pd.DataFrame(rows), "mc_error": pd.DataFrame(error_rows)},
     )

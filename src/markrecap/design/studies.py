@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from markrecap.core.checks import as_list
 from markrecap.core.errors import InputError, refuse_unknown
 from markrecap.core.result import Result
 from markrecap.design.cases import Case, checked_mapping, prepare, scenario_of
@@ -25,10 +26,7 @@ def grid(**axes: Any) -> pd.DataFrame:
     """
     if not axes:
         raise InputError("grid needs at least one axis, such as N=[1000, 5000].")
-    values = {
-        name: list(axis) if np.iterable(axis) and not isinstance(axis, str) else [axis]
-        for name, axis in axes.items()
-    }
+    values = {name: as_list(axis) for name, axis in axes.items()}
     for name, axis in values.items():
         if not axis:
             raise InputError(f"{name} is empty: an axis needs at least one value.")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from markrecap.core.arrays import Mask
+from markrecap.core.checks import as_list
 from markrecap.core.errors import InputError, refuse_unknown
 from markrecap.core.estimator import estimator, result_of
 from markrecap.core.result import Result
@@ -27,8 +28,7 @@ def _hatchery_origins(named: Sequence[str] | None, origins: tuple[str, ...]) -> 
             return None
         reared = np.array([origin.lower() in _HATCHERY for origin in origins])
     else:
-        listed = named if np.iterable(named) and not isinstance(named, str) else [named]
-        labels = [label_of(origin) for origin in listed]
+        labels = [label_of(origin) for origin in as_list(named)]
         refuse_unknown(labels, origins, "an origin of the tags, for hatchery")
         reared = np.isin(origins, labels)
     return reared if reared.any() and not reared.all() else None

@@ -97,14 +97,7 @@ class Precision:
         for origin, tags in self.tags.items():
             statistics[f"expected_{origin}_tags"] = float(tags.fish @ tags.chance_seen)
             statistics[f"chance_no_{origin}_tags"] = chance_of_no_tags(*tags)
-        batch = Batch(
-            title,
-            (),
-            np.empty((1, 0)),
-            np.empty((1, 0, 0)),
-            ranges=(),
-            statistics={name: np.array([value], dtype=float) for name, value in statistics.items()},
-        )
+        batch = Batch.of_statistics(title, statistics)
         return Result(batch, (*notes, *self._cautions(variance)))
 
     def _cautions(self, variance: Variance) -> Iterator[str]:

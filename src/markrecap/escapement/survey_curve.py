@@ -1,6 +1,6 @@
 """Spawners in surveyed reaches, from the area under the curve of live counts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -14,6 +14,7 @@ from markrecap.core.errors import InputError, NotEstimableError
 from markrecap.core.estimator import estimator, result_of
 from markrecap.core.intervals import Request, log_limits
 from markrecap.core.result import Result
+from markrecap.core.text import some
 from markrecap.escapement.survey_tables import REACH_COLUMNS, load_counts, reach_label
 from markrecap.io.options import table_reader
 from markrecap.ratio.estimates import Estimate, Lineage, Source, traced
@@ -206,6 +207,4 @@ def _findings(
 def _listed(reaches: pd.DataFrame) -> str:
     if len(reaches) == 1:
         return reach_label(reaches.iloc[0].to_dict())
-    names: Sequence[str] = list(reaches["reach"])
-    more = f" and {len(names) - _REACHES_NAMED} more" if len(names) > _REACHES_NAMED else ""
-    return f"reaches {', '.join(map(repr, names[:_REACHES_NAMED]))}{more}"
+    return f"reaches {some([repr(name) for name in reaches['reach']], _REACHES_NAMED)}"

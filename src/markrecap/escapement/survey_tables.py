@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from markrecap.core.arrays import Array
-from markrecap.core.checks import broken_rules
+from markrecap.core.checks import R_INTEGER_NA, broken_rules
 from markrecap.core.errors import InputError
 from markrecap.core.result import Result
 from markrecap.io.dates import parse_dates
@@ -74,7 +74,7 @@ def _numbers(table: pd.DataFrame, name: str) -> Array:
     values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     is_number = ~np.isnan(values) & (cells.dtype.kind not in "bMm")
     rules = [(~is_number, "it must be a number")]
-    sized = np.where(values == -(2**31), values, np.abs(values)) if name in _SIGNED else values
+    sized = np.where(values == R_INTEGER_NA, values, np.abs(values)) if name in _SIGNED else values
     rules += broken_rules(
         sized, "probability" if name == "inclusion_probability" else "non_negative"
     )

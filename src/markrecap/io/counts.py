@@ -12,8 +12,8 @@ from markrecap.core.checks import to_number
 from markrecap.core.errors import InputError
 from markrecap.core.estimator import Estimator
 from markrecap.io.count_names import OVERRIDE, match_columns
-from markrecap.io.histories import _LABEL_NAMES, read_histories
-from markrecap.io.history_cells import FREQ_NAMES, HISTORY_NAMES
+from markrecap.io.histories import read_histories
+from markrecap.io.history_cells import FREQ_NAMES, HISTORY_NAMES, LABEL_NAMES
 from markrecap.io.tables import (
     TableFile,
     find_column,
@@ -143,7 +143,7 @@ def _numeric_column(name: str, column: "pd.Series[Any]") -> tuple[Array, dict[in
 def _holds_histories(table: pd.DataFrame) -> bool:
     if find_column(table, HISTORY_NAMES) is not None:
         return True
-    others = [n for n in table if str(n).strip().lower() not in FREQ_NAMES + _LABEL_NAMES]
+    others = [n for n in table if str(n).strip().lower() not in FREQ_NAMES + LABEL_NAMES]
     return bool(
         len(others) > 1 and len(table) > 1 and table[others].isin([0, 1, "0", "1"]).all(axis=None)
     )

@@ -36,6 +36,13 @@ def read_text(path: Path) -> str:
     return content.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def same_file(first: Path, second: Path) -> bool:
+    """Whether two paths lead to one file, which need not exist yet."""
+    if os.path.exists(first) and os.path.exists(second):
+        return first.samefile(second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
 def write_whole(path: Path, content: str) -> None:
     write_whole_bytes(path, content.encode("utf-8", "replace"))
 

@@ -1,7 +1,7 @@
 """Capture histories from any source, as one checked table."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -13,7 +13,15 @@ from markrecap.core.arrays import Mask
 from markrecap.core.checks import checked_whole
 from markrecap.core.errors import InputError, refuse_unknown
 from markrecap.io.files import read_bytes
-from markrecap.io.history_cells import FREQ_NAMES, HISTORY_NAMES, as_text, frequencies
+from markrecap.io.history_cells import (
+    FREQ_NAMES,
+    HISTORY_NAMES,
+    LABEL_NAMES,
+    as_text,
+    distinct_histories,
+    frequencies,
+    history_table,
+)
 from markrecap.io.mark import read_inp, refuse_live_dead_pairs
 from markrecap.io.options import table_reader
 from markrecap.io.tables import (
@@ -25,13 +33,11 @@ from markrecap.io.tables import (
     mapping_note,
     notes_of,
     place,
-    read_table,
     renamed,
     with_notes,
     with_numbers,
 )
 
-_LABEL_NAMES = ("id", "tag", "tag_code", "fish", "group")
 _AS_DIGITS = {"True": "1", "TRUE": "1", "1.0": "1", "False": "0", "FALSE": "0", "0.0": "0"}
 _MAX_PAD = 10_000
 
@@ -126,8 +132,7 @@ def _table(source: Any, groups: Any, covariates: Any) -> pd.DataFrame:
             "groups and covariates describe the columns of a MARK .inp file. "
             "Any other table names its own columns, so leave them out."
         )
-    is_table = is_path(source) or isinstance(source, pd.DataFrame | Mapping)
-    return read_table(source if is_table or not np.iterable(source) else {"history": source})
+    return history_table(source)
 
 
 def _atlas_column(table: pd.DataFrame) -> str | None:
@@ -144,7 +149,7 @@ def _with_occasions_joined(table: pd.DataFrame, occasions: Sequence[str] | None)
         return table
     if occasions is None:
         # All the other columns or none: picking out the 0/1 ones would drop one with a typing slip.
-        names = [n for n in table if column_key(n) not in FREQ_NAMES + _LABEL_NAMES]
+        names = [n for n in table if column_key(n) not in FREQ_NAMES + LABEL_NAMES]
     else:
         names = [occasions] if isinstance(occasions, str) else list(occasions)
         refuse_unknown(names, [str(name) for name in table], "a column of the table")
@@ -182,13 +187,7 @@ def _history_column(table: pd.DataFrame) -> str:
 
 def _histories(table: pd.DataFrame, name: str, width: int) -> tuple["pd.Series[str]", Mask]:
     """Each row's history as 0s and 1s, and whether it ended in a 2."""
-    try:
-        codes, distinct = pd.factorize(np.asarray(table[name]))
-    except TypeError:
-        raise InputError("Each history must be text, such as '1011', not a list.") from None
-    if codes.min() < 0:
-        raise InputError(f"In {place(table, codes.argmin())}, the history is missing.")
-    texts = [as_text(cell) for cell in distinct.tolist()]
+    codes, texts = distinct_histories(table, name, "1011")
     padded = [text.zfill(width) for text in texts]
     if fault := _first_fault(texts) or _first_misfit(padded, codes, width):
         code, words = fault

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from markrecap.core.arrays import Array
-from markrecap.core.checks import checked_whole
+from markrecap.core.checks import as_list, checked_whole
 from markrecap.core.errors import InputError
 from markrecap.io.grid import MAX_COLUMNS, refuse_oversize
 
@@ -84,7 +84,7 @@ def refuse_live_dead_pairs(path: Path, histories: list[str], freq: Array) -> Non
 def _names(argument: str, value: Any, stem: str, least: int) -> list[str]:
     if value is None:
         return []
-    items = list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+    items = as_list(value)
     # The command line sends a number as a list of one word.
     if len(items) == 1 and (not isinstance(items[0], str) or items[0].isdecimal()):
         number = float(items[0]) if isinstance(items[0], str) else items[0]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from markrecap.core.arrays import Mask
 from markrecap.core.errors import InputError, suggestion
+from markrecap.core.text import some
 from markrecap.io.dates import parse_dates
 from markrecap.io.ptagis_result import TagEvents
 from markrecap.io.ptagis_tables import NO_ANTENNA, read_antennas, read_events, tag_origins
@@ -17,7 +18,6 @@ from markrecap.io.tables import notes_of
 
 _ANTENNA = ["site_code", "config_id", "antenna_id"]
 _OUTSIDE, _UNKNOWN = "", " "
-_LISTED = 8
 
 
 def read_ptagis(
@@ -141,9 +141,9 @@ class _Layout:
 
         self.notes = []
         if strangers := [node for node in sites if node not in self.site_of]:
-            self.notes.append(f"Nodes at no site of the tree are left out: {_some(strangers)}.")
+            self.notes.append(f"Nodes at no site of the tree are left out: {some(strangers)}.")
         if river and (bare := sorted(set(river.sites) - set(self.site_of.values()))):
-            self.notes.append(f"Sites with no antenna have no column: {_some(bare)}.")
+            self.notes.append(f"Sites with no antenna have no column: {some(bare)}.")
 
     def node(self, site: str, configuration: str, antenna: str) -> str:
         if self.antennas is None or (site == self.start_site and site not in self.known):
@@ -249,10 +249,5 @@ def _unknown_antennas(dropped: pd.DataFrame) -> list[str]:
     names = sorted(map("/".join, rows.drop_duplicates().to_numpy().tolist()))
     return [
         f"{len(rows)} row(s) at sites of the study were dropped because the antenna table lacks "
-        f"their site/configuration/antenna: {_some(names)}. Add them, or detections are lost."
+        f"their site/configuration/antenna: {some(names)}. Add them, or detections are lost."
     ]
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(names[:_LISTED]) + more

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from markrecap.core.checks import as_list
 from markrecap.core.errors import InputError, refuse_unknown
 from markrecap.io.site_tree import code_text
 
@@ -65,8 +66,7 @@ class TagEvents:
         return table.assign(ignored=np.bincount(fish[~counts], minlength=len(seen)))
 
     def _occasions(self, sites: Any) -> dict[str, int]:
-        is_lone = isinstance(sites, str) or not np.iterable(sites)
-        names = [code_text(site) for site in ([sites] if is_lone else sites)]
+        names = [code_text(site) for site in as_list(sites)]
         refuse_unknown(names, sorted({*self._site_of, *self._site_of.values()}), "a site or node")
         if self._start_site is None:
             raise InputError("Reach histories begin at a release: read the events with start_site.")

@@ -105,7 +105,7 @@ def renamed(table: pd.DataFrame, columns: Any, notes: list[str]) -> pd.DataFrame
         return table
     if not isinstance(columns, Mapping):
         raise InputError(f'columns must be a dict such as {{"freq": "Fish"}}, not {columns!r}.')
-    names = {}
+    names: dict[Any, str] = {}
     for ours, theirs in columns.items():
         found = theirs if theirs in list(table.columns) else find_column(table, [str(theirs)])
         if found is None:

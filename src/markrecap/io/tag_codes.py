@@ -1,6 +1,5 @@
 """Four-character tag histories: tags 1 and 2 at release, then tags 1 and 2 at recapture."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -8,7 +7,13 @@ import pandas as pd
 
 from markrecap.core.checks import broken_rules
 from markrecap.core.errors import InputError
-from markrecap.io.history_cells import FREQ_NAMES, HISTORY_NAMES, as_text, frequencies
+from markrecap.io.history_cells import (
+    FREQ_NAMES,
+    HISTORY_NAMES,
+    distinct_histories,
+    frequencies,
+    history_table,
+)
 from markrecap.io.options import table_reader
 from markrecap.io.tables import (
     find_column,
@@ -16,7 +21,6 @@ from markrecap.io.tables import (
     mapping_note,
     notes_of,
     place,
-    read_table,
     with_notes,
     with_numbers,
 )
@@ -31,8 +35,7 @@ _KNOWN = tuple(dict.fromkeys(code for codes in CODES.values() for code in codes)
 
 def read_tag_codes(source: Any) -> pd.DataFrame:
     """A table with ``history``, ``freq`` and any covariates, indexed by each row's origin."""
-    is_table = is_path(source) or isinstance(source, pd.DataFrame | Mapping)
-    table = read_table(source if is_table or not np.iterable(source) else {"history": source})
+    table = history_table(source)
     if isinstance(source, pd.DataFrame) and str(source.index.name).endswith(", line"):
         table.index = source.index
     code_name, freq_name = find_column(table, HISTORY_NAMES), find_column(table, FREQ_NAMES)
@@ -62,13 +65,7 @@ TagCodes: TypeAlias = Annotated[Any, table_reader(read_tag_codes)]
 
 
 def _codes(table: pd.DataFrame, name: str) -> Any:
-    try:
-        which, distinct = pd.factorize(np.asarray(table[name]))
-    except TypeError:
-        raise InputError("Each history must be text, such as '1100', not a list.") from None
-    if which.min() < 0:
-        raise InputError(f"In {place(table, which.argmin())}, the history is missing.")
-    texts = [as_text(cell) for cell in distinct.tolist()]
+    which, texts = distinct_histories(table, name, "1100")
     # A spreadsheet turns 0010 into 10; no two codes become the same number.
     codes = [text.zfill(4) if text.isdigit() else text.upper() for text in texts]
     for number, code in enumerate(codes):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from markrecap.core import text
-from markrecap.core.checks import checked_level
+from markrecap.core.checks import as_list, checked_level
 from markrecap.core.errors import InputError, choose
 from markrecap.core.result import Result
 from markrecap.plot import marks, style
@@ -139,8 +139,7 @@ def escapement(
         table.groupby("site")[stem].sum().sort_values(ascending=False, kind="stable").index
     )
     if sites is not None:
-        asked = sites if np.iterable(sites) and not isinstance(sites, str) else [sites]
-        order = list(dict.fromkeys(choose("A site", site, order) for site in asked))
+        order = list(dict.fromkeys(choose("A site", site, order) for site in as_list(sites)))
     if not order:
         raise InputError("sites is empty: name at least one.")
     table = table[table["site"].isin(order)]

@@ -47,14 +47,7 @@ def arrival_timing(
         )
 
     tests = distribution_tests(table, ordered=True, column="period")
-    batch = Batch(
-        "Tests of equal arrival timing",
-        (),
-        np.empty((1, 0)),
-        np.empty((1, 0, 0)),
-        ranges=(),
-        statistics=tests.statistics,
-    )
+    batch = Batch.of_statistics("Tests of equal arrival timing", tests.statistics)
     meaning = (
         f"Arrival timing differs at the 5% level ({tests.rejecting}), so the releases may "
         "have met different detection rates."

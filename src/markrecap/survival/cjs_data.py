@@ -10,12 +10,10 @@ from markrecap.core.arrays import Array
 from markrecap.core.batch import Observed
 from markrecap.core.checks import checked_list
 from markrecap.core.errors import InputError, NotEstimableError
-from markrecap.core.predictors import group_codes
+from markrecap.core.subgroups import cells_of
 from markrecap.io.histories import detections
 from markrecap.survival.reach_model import Tallies
 from markrecap.survival.recaptures import tally
-
-MAX_OCCASIONS = 200
 
 
 class Kinds(NamedTuple):
@@ -29,22 +27,6 @@ class Kinds(NamedTuple):
     sizes: Array
 
 
-def check_histories(histories: pd.DataFrame, fractional: bool) -> int:
-    """Returns the number of intervals."""
-    occasions = len(histories["history"].iloc[0])
-    if not 2 <= occasions <= MAX_OCCASIONS:
-        raise InputError(
-            f"The histories have {occasions} occasions: survival needs 2 to {MAX_OCCASIONS}."
-        )
-    split = np.flatnonzero(histories["freq"].to_numpy() % 1)
-    if len(split) and not fractional:
-        raise InputError(
-            f"freq is {histories['freq'].iloc[split[0]]:g} in row {split[0] + 1}: a count "
-            "must be a whole number (set fractional=True for expected counts)."
-        )
-    return occasions - 1
-
-
 def sort_into_kinds(histories: pd.DataFrame, variables: Sequence[str]) -> Kinds:
     seen, codes = detections(histories)
     steps = np.arange(seen.shape[1] - 1)
@@ -56,7 +38,8 @@ def sort_into_kinds(histories: pd.DataFrame, variables: Sequence[str]) -> Kinds:
         if len(blank):
             raise InputError(f"{name} is missing in row {blank[0] + 1}, and the model uses it.")
 
-    kind, freq = group_codes(histories, variables), histories["freq"].to_numpy(dtype=float)
+    kind, examples = cells_of(histories, variables)
+    freq = histories["freq"].to_numpy(dtype=float)
     alive = (first <= steps) & (steps < final)
 
     def total(happened: Any, fish: Array) -> Array:
@@ -71,10 +54,7 @@ def sort_into_kinds(histories: pd.DataFrame, variables: Sequence[str]) -> Kinds:
             "No fish was seen again, so survival and detection cannot be told apart."
         )
     entries = total((first == steps) & alive, fish) + total((first == steps) & ~alive, released)
-    examples = histories[list(variables)].iloc[np.unique(kind, return_index=True)[1]]
-    return Kinds(
-        examples.reset_index(drop=True), tallies, entries, np.bincount(kind, fish).astype(float)
-    )
+    return Kinds(examples, tallies, entries, np.bincount(kind, fish).astype(float))
 
 
 def observed(histories: pd.DataFrame) -> Observed:

@@ -12,7 +12,8 @@ from markrecap.core.arrays import Array, Data, Mask
 from markrecap.core.checks import checked
 from markrecap.core.errors import InputError, suggestion
 from markrecap.core.formulas import Formula, label
-from markrecap.core.predictors import Predictor, crossed, group_codes
+from markrecap.core.predictors import Predictor, crossed
+from markrecap.core.subgroups import group_codes
 
 # Interval j is numbered j for survival, and by the occasion that ends it for detection.
 FIRST_NUMBER = {"phi": 1, "p": 2}

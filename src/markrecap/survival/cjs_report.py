@@ -14,7 +14,8 @@ from markrecap.core.errors import InputError
 from markrecap.core.formulas import label
 from markrecap.core.intervals import Request, link_limits
 from markrecap.core.likelihood import Maximum
-from markrecap.core.predictors import Combination, group_codes
+from markrecap.core.predictors import Combination
+from markrecap.core.subgroups import group_codes, named
 from markrecap.io.tables import is_path, read_table, with_numbers
 from markrecap.survival.cjs_data import Kinds
 from markrecap.survival.cjs_model import CormackJollySeber
@@ -212,7 +213,7 @@ def _name(stem: str, variables: Sequence[str], cell: dict[Any, Any]) -> str:
     timed = {"time", "Time"} & set(variables)
     labels = [label(cell["time"][0])] if timed else []
     labels += [f"{v}={label(cell[v][0])}" for v in variables if v not in timed]
-    return f"{stem}[{','.join(labels)}]" if labels else stem
+    return named(stem, labels)
 
 
 def _new_fish(new_data: Any, rate: Rate) -> pd.DataFrame:

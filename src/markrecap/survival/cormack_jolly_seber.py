@@ -12,6 +12,7 @@ from markrecap.core.estimator import estimator, result_of
 from markrecap.core.formulas import Formula
 from markrecap.core.result import Result
 from markrecap.io.histories import Histories
+from markrecap.io.history_cells import checked_occasions
 from markrecap.survival import cjs_data, cjs_fit
 from markrecap.survival.cjs_rates import Fixed
 
@@ -71,7 +72,7 @@ def cjs(
         raise InputError("Give either histories, or an m-array as released and recaptured.")
     if histories is None:
         histories = cjs_data.histories_from_m_array(released, recaptured, fractional)
-    size = cjs_data.check_histories(histories, fractional)
+    size = checked_occasions(histories, fractional, "survival") - 1
     covariates = _occasion_covariates(occasion_covariates, size)
     spec = cjs_fit.Specification(
         Formula("phi", phi),

@@ -102,13 +102,9 @@ def goodness_of_fit(histories: Histories, *, by: str | None = None) -> Result:
     for name in ("test2", "test3"):
         part = components[components["test"].str.startswith(name.upper())]
         statistics |= {f"{name}_{key}": value for key, value in _total(part).items()}
-    batch = Batch(
+    batch = Batch.of_statistics(
         "Goodness of fit of the Cormack-Jolly-Seber model",
-        (),
-        np.empty((1, 0)),
-        np.empty((1, 0, 0)),
-        ranges=(),
-        statistics={name: np.array([value]) for name, value in statistics.items()},
+        statistics,
         tables={"components": components.drop(columns="group") if by is None else components},
     )
     return Result(batch, tuple(_notes(components, statistics)))

@@ -16,6 +16,7 @@ from markrecap.core.estimator import estimator, result_of
 from markrecap.core.formulas import label
 from markrecap.core.result import Result
 from markrecap.io.histories import Histories
+from markrecap.io.history_cells import checked_occasions
 from markrecap.survival import cjs_data, cjs_fit, reach_model
 
 _EXAMPLE = {
@@ -87,7 +88,7 @@ def paired_histories(
     >>> print(fit.params["phi"].round(4))
     0.8125
     """
-    size = cjs_data.check_histories(histories, fractional)
+    size = checked_occasions(histories, fractional, "survival") - 1
     labels = histories[choose("group", group, [str(name) for name in histories])].map(label)
     for argument, value in (("treatment", treatment), ("control", control)):
         choose(argument, value, labels.unique().tolist())

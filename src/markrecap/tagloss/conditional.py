@@ -12,15 +12,16 @@ import pandas as pd
 from markrecap.core.arrays import Array, Data
 from markrecap.core.batch import Finding, Observed, Status
 from markrecap.core.derived import Derived, Quantity
-from markrecap.core.errors import ConvergenceError, InputError, NotEstimableError, suggestion
+from markrecap.core.errors import ConvergenceError, InputError, NotEstimableError
 from markrecap.core.estimator import estimator, result_of
 from markrecap.core.formulas import Formula
 from markrecap.core.predictors import Combination
 from markrecap.core.result import Result
+from markrecap.core.subgroups import cells_of, names_of, subgroup_columns
 from markrecap.io.tables import place
 from markrecap.io.tag_codes import TagCodes, kind_of_tags
 from markrecap.tagloss import conditional_variance
-from markrecap.tagloss.conditional_model import Abundance, Conditional, Rate, cells_of, labels_of
+from markrecap.tagloss.conditional_model import Abundance, Conditional, Rate
 
 # A fitted probability this near 0 or 1 is on its way there.
 _VANISHING = 1e-9
@@ -32,14 +33,6 @@ class _Complement:
 
     def __call__(self, parameters: Sequence[Any], data: Data) -> Any:
         return 1 - self.rate(parameters, data)
-
-
-def _subgroups(by: Any, columns: list[str]) -> list[str]:
-    names = list(by) if np.iterable(by) and not isinstance(by, str) else [by]
-    for name in names:
-        if not isinstance(name, str) or name not in columns:
-            raise InputError(f"by has {name!r}, not a column. {suggestion(str(name), columns)}")
-    return list(dict.fromkeys(names))
 
 
 def _distinct_rows(table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
@@ -68,7 +61,7 @@ def _refuse_uninformative(model: Conditional) -> None:
             raise NotEstimableError(why.format(""))
         empty = np.bincount(cell, counts)[cell] == 0
         if rate.predictor.saturated and empty.any():
-            group = labels_of(rate.cells)[cell[empty.argmax()]]
+            group = names_of("", rate.cells)[cell[empty.argmax()]]
             raise NotEstimableError(f"{why.format(f' in {group}')} Simplify {rate.formula.shown}.")
     if model.rows["history"][model.recaptured > 0].isin(["111X", "1110", "1101"]).all():
         raise NotEstimableError(
@@ -89,10 +82,10 @@ def _refuse_runaway(model: Conditional, point: Array) -> None:
 def _rate_quantities(name: str, rate: Rate) -> Iterator[Quantity]:
     predictor, formula, flipped = rate.predictor, rate.formula, name == "reporting_rate"
     if all(formula.is_categorical(variable, rate.cells) for variable in formula.variables):
-        for suffix, weights in zip(labels_of(rate.cells), predictor.rows, strict=True):
+        for cell_name, weights in zip(names_of(name, rate.cells), predictor.rows, strict=True):
             chance = predictor.combination(weights, rate.offset)
             source = chance if chance.position is None else chance.position
-            yield Quantity(name + suffix, _Complement(chance) if flipped else source, 0, 1)
+            yield Quantity(cell_name, _Complement(chance) if flipped else source, 0, 1)
     else:
         coefficients = predictor.to_coefficients * (-1 if flipped else 1)
         for column, weights in zip(predictor.names, coefficients, strict=True):
@@ -104,7 +97,7 @@ def _rate_quantities(name: str, rate: Rate) -> Iterator[Quantity]:
 def _abundances(model: Conditional, by: Sequence[str]) -> dict[str, Array]:
     """Each abundance's name, with 1 for the rows that it covers."""
     index, cells = cells_of(model.rows, by)
-    parts = {f"N{suffix}": 1.0 * (index == i) for i, suffix in enumerate(labels_of(cells))}
+    parts = {name: 1.0 * (index == i) for i, name in enumerate(names_of("N", cells))}
     return {"N": np.ones(len(index))} | parts
 
 
@@ -218,7 +211,7 @@ def conditional_likelihood(
     table = histories[histories["freq"] > 0]
     used = [(f, name) for f in (capture, losing) for name in f.variables if name != "tag"]
     factors = list(dict.fromkeys(name for f, name in used if f.is_categorical(name, table)))
-    subgroups = factors if by is None else _subgroups(by, columns)
+    subgroups = factors if by is None else subgroup_columns(by, columns)
     rows = _distinct_rows(table, [*subgroups, *(name for _, name in used)])
     model = Conditional(rows, kind, capture, losing, list(dict.fromkeys(subgroups + factors)))
     reward = model.permanent and not (model.type == 2).any()

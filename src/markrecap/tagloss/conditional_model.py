@@ -9,11 +9,12 @@ import pandas as pd
 
 from markrecap.core.arrays import Array, Data
 from markrecap.core.errors import NotEstimableError
-from markrecap.core.formulas import Formula, label
+from markrecap.core.formulas import Formula
 from markrecap.core.jet import Jet
 from markrecap.core.likelihood import Likelihood
 from markrecap.core.predictors import Predictor
 from markrecap.core.special import count_log
+from markrecap.core.subgroups import cells_of, names_of
 
 # Tag 1 only, tag 2 only and both.
 _TYPES = {"10": 0, "01": 1, "0P": 1, "11": 2, "1P": 2}
@@ -33,21 +34,6 @@ _CHANCES = {
     "111X": (_NEVER, _NEVER, (0, 1, 1, -2)),
     "0010": ((-1, 1, 0, 0), (-1, 0, 1, 0), (-1, 0, 0, 1)),
 }
-
-
-def cells_of(frame: pd.DataFrame, columns: Sequence[str]) -> tuple[Any, pd.DataFrame]:
-    """Each row's cell, and the distinct combinations of the columns, sorted."""
-    index: Any = np.zeros(len(frame), dtype=np.intp)
-    if columns:
-        index = frame.groupby(list(columns), observed=True).ngroup().to_numpy()
-    first = np.unique(index, return_index=True)[1]
-    return index, frame[list(columns)].iloc[first].reset_index(drop=True)
-
-
-def labels_of(cells: pd.DataFrame) -> list[str]:
-    """Such as "[sex=F]" for each cell, or "" if there are no columns."""
-    parts = [[f"{name}={label(value)}" for value in cells[name]] for name in cells]
-    return [f"[{','.join(row)}]" for row in zip(*parts, strict=True)] or [""]
 
 
 @dataclass(frozen=True)
@@ -84,7 +70,7 @@ class Conditional(Likelihood):
         np.add.at(releases, (self.group, self.type), self.released)
         self.group_releases = releases.sum(axis=1)
         if not self.group_releases.all():
-            name = labels_of(self.groups)[self.group_releases.argmin()]
+            name = names_of("", self.groups)[self.group_releases.argmin()]
             raise NotEstimableError(f"N{name} cannot be estimated: no tagged fish were released.")
         self.group_shares = releases / self.group_releases[:, None]
         self.shares = self.group_shares[self.group]
