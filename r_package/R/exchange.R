@@ -1,0 +1,113 @@
+# Values cross as plain vectors and lists, since reticulate's own conversions lose NA and depend on
+# the versions of numpy and pandas. markrecap.rfront.from_r and to_r are the other side.
+
+encode <- function(x) {
+  if (is.null(x)) {
+    NULL
+  } else if (inherits(x, "markrecap_object")) {
+    list(kind = "object", object = python_object(x))
+  } else if (inherits(x, "formula")) {
+    list(kind = "formula", text = deparse1(x[[length(x)]]), two_sided = length(x) > 2)
+  } else if (is.function(x)) {
+    list(kind = "function", name = exported_name(x))
+  } else if (is.data.frame(x)) {
+    encode_list(as.list(x), "table")
+  } else if (is.matrix(x)) {
+    columns <- lapply(seq_len(ncol(x)), function(j) unname(x[, j]))
+    names(columns) <- if (is.null(colnames(x))) sprintf("V%d", seq_len(ncol(x))) else colnames(x)
+    encode_list(columns, "table")
+  } else if (inherits(x, "POSIXlt")) {
+    encode_vector(as.POSIXct(x))
+  } else if (is.list(x)) {
+    encode_list(x, "list")
+  } else if (is_readable_vector(x)) {
+    encode_vector(x)
+  } else {
+    list(kind = "unknown", class = class(x)[1])
+  }
+}
+
+is_readable_vector <- function(x) {
+  # An integer64 is stored in the bits of a double, and would be read as another number.
+  typeof(x) %in% c("logical", "integer", "double", "character") &&
+    length(dim(x)) < 2 && !inherits(x, "integer64")
+}
+
+encode_list <- function(x, kind) {
+  list(kind = kind, names = encode_names(x), items = unname(lapply(x, encode)))
+}
+
+encode_names <- function(x) {
+  if (length(names(x))) enc2utf8(ifelse(is.na(names(x)), "", names(x)))
+}
+
+encode_vector <- function(x) {
+  absent <- as.vector(is.na(x))
+  values <- if (inherits(x, "POSIXct")) {
+    format(x, "%Y-%m-%d %H:%M:%S")
+  } else if (is.factor(x) || inherits(x, "Date")) {
+    as.character(x)
+  } else {
+    unclass(x)
+  }
+  attributes(values) <- NULL
+  absent <- absent | is.na(values)
+  values[absent] <- vector(typeof(values), 1)
+  list(
+    kind = "vector",
+    type = if (is.factor(x)) "factor" else typeof(values),
+    values = if (is.character(values)) enc2utf8(values) else values,
+    missing = which(absent),
+    names = encode_names(x),
+    levels = if (is.factor(x)) enc2utf8(levels(x)[!is.na(levels(x))])
+  )
+}
+
+exported_name <- function(f) {
+  package <- topenv()
+  Find(function(name) identical(get(name, package), f), getNamespaceExports(package))
+}
+
+decode <- function(node) {
+  if (is.null(node)) {
+    return(NULL)
+  }
+  value <- switch(node$kind,
+    vector = decode_vector(node),
+    object = return(decode_object(node)),
+    lapply(node$items, decode)
+  )
+  if (!is.null(node[["names"]])) names(value) <- as.character(node[["names"]])
+  if (node$kind == "table") {
+    value <- list2DF(value)
+    if (!is.null(node$rows)) row.names(value) <- as.character(node$rows)
+  }
+  value
+}
+
+decode_vector <- function(node) {
+  values <- unlist(node$values)
+  values <- switch(node$type,
+    logical = as.logical(values),
+    double = as.double(values),
+    character = as.character(values),
+    factor = factor(as.character(values), as.character(node$levels), exclude = NULL),
+    date = as.Date(values),
+    time = as.POSIXct(values, tz = "UTC")
+  )
+  absent <- as.logical(node$absent)
+  values[replace(cumsum(!absent), absent, NA)]
+}
+
+decode_object <- function(node) {
+  x <- decode(node$fields)
+  if (node$class == "result") {
+    terms <- names(x$params)
+    x$cov <- matrix(x$cov, length(terms), length(terms), dimnames = list(terms, terms))
+    x$fixed <- as.character(x$fixed)
+  }
+  if ("notes" %in% names(x)) x$notes <- as.character(x$notes)
+  link <- new.env(parent = emptyenv())
+  link$object <- node$object
+  structure(x, class = c(paste0("markrecap_", node$class), "markrecap_object"), link = link)
+}
