@@ -247,3 +247,13 @@ def test_lemhi_reads(shared):
     result = read_ptagis(path, start_site="LEMTRP")
     assert (len(result.detections), result.summary.sum()) == (150, 835)
     assert result.summary["duplicate"] == pd.read_csv(path).duplicated().sum()
+
+
+def test_notes_on_the_side_tables_are_kept(tmp_path):
+    tables = {"antennas": ANTENNAS, "tree": TREE, "origins": {"tag_code": ["W1"], "origin": ["H"]}}
+    files = {name: tmp_path / f"{name}.csv" for name in tables}
+    for name, table in tables.items():
+        files[name].write_text("Wenatchee\n\n" + pd.DataFrame(table).to_csv(index=False))
+    result = read(journey("DAM A"), **files)
+    assert result.notes == tuple(f"{name}: Skipped line 1: above the header." for name in tables)
+    assert result.detections["origin"][0] == "H"

@@ -36,5 +36,4 @@ def _load(load: Callable[..., Any], prefix: str, source: Any, /, **options: Any)
     table = load(source, **options)
     if not isinstance(table, pd.DataFrame):
         return table
-    earlier = source.notes if isinstance(source, TableFile) else notes_of(source)
-    return with_notes(table, [*earlier, *notes_of(table)])
+    return with_notes(table, [*notes_of(source), *notes_of(table)])

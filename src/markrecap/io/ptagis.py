@@ -14,7 +14,7 @@ from markrecap.io.dates import parse_dates
 from markrecap.io.ptagis_result import TagEvents
 from markrecap.io.ptagis_tables import NO_ANTENNA, read_antennas, read_events, tag_origins
 from markrecap.io.site_tree import SiteTree, code_text
-from markrecap.io.tables import notes_of
+from markrecap.io.tables import as_file, is_path, notes_of
 
 _ANTENNA = ["site_code", "config_id", "antenna_id"]
 _OUTSIDE, _UNKNOWN = "", " "
@@ -51,6 +51,7 @@ def read_ptagis(
     # pandas copies attrs at every step.
     table.attrs = {}
     first, last = _window(start, end, day_first)
+    tree, antennas, origins = (as_file(s) if is_path(s) else s for s in (tree, antennas, origins))
     river = None if tree is None else SiteTree.read(tree)
     start_site = _start_site(start_site, river)
     nodes = None if antennas is None else read_antennas(antennas)
@@ -101,6 +102,8 @@ def read_ptagis(
     for alarm in alarms:
         warnings.warn(alarm, stacklevel=2)
     kept = used[["fish", "node", "time", "is_recovery", "after_recovery"]].reset_index(drop=True)
+    side_tables = {"antennas": antennas, "tree": tree, "origins": origins}
+    reading += tuple(f"{name}: {n}" for name, side in side_tables.items() for n in notes_of(side))
     notes = (*alarms, *layout.notes, *reading)
     return TagEvents(
         detections, dropped, summary.rename("rows"), notes, kept, layout.site_of, start_site

@@ -86,6 +86,9 @@ def read_table(
 
 
 def notes_of(table: Any) -> tuple[str, ...]:
+    """What the reader decided, for a table or for a ``TableFile`` that has been read."""
+    if isinstance(table, TableFile):
+        return tuple(table.notes)
     return tuple(table.attrs.get("notes", ())) if isinstance(table, pd.DataFrame) else ()
 
 
