@@ -246,3 +246,18 @@ def test_the_starter_file_passes_its_audit(command, tmp_path, monkeypatch, name)
     monkeypatch.chdir(tmp_path)
     assert command("audit", "--init", *name)[0] == 0
     assert command("audit", *(name or ["claims.toml"]))[0] == 0
+
+
+def test_the_page_has_the_alternative_to_paste_and_the_readers_notes(claims):
+    Path("counts.csv").write_text("Kokanee\n\nM,C,R\n3298,11444,277\n")
+    petersen = round(3298 * 11444 / 277)
+    claims.write_text(
+        '[[analysis]]\nestimator = "closed.chapman"\ncounts = { file = "counts.csv" }\n'
+        f'published = {{ N = "{petersen}" }}\n'
+    )
+    report = mr.audit.run(claims)
+    text = Page(html.html_page(report)).text
+    (alternative,) = report._sections[0].analyses[0].suggested_alternatives
+    assert "closed.petersen" in alternative
+    assert " ".join(alternative.split()) in text
+    assert "Skipped line 1: above the header." in text

@@ -138,14 +138,11 @@ class Report:
         for analysis in section.analyses:
             lines.append(analysis.name)
             lines += [text.paragraph(note, indent=2) for note in analysis.notes]
-            alternatives: dict[str, None] = {}
             for verdict in analysis.verdicts:
                 lines.append(next(remaining))
                 if verdict.explanation:
                     lines.append(text.paragraph(verdict.explanation, indent=6, hang=0))
-                if verdict.found and verdict.found.alternative:
-                    alternatives[verdict.found.alternative] = None
-            for alternative in alternatives:
+            for alternative in analysis.suggested_alternatives:
                 lines.append("  If the report bears this out, add it below the analysis:")
                 lines.append(indent(alternative, " " * 6))
         return "\n".join(lines)

@@ -49,6 +49,12 @@ class Audited:
     # How its data files were read.
     notes: tuple[str, ...] = ()
 
+    @property
+    def suggested_alternatives(self) -> list[str]:
+        """What the search found, as text to paste into the audit file."""
+        found = (verdict.found.alternative for verdict in self.verdicts if verdict.found)
+        return list(dict.fromkeys(filter(None, found)))
+
     @cached_property
     def recommended(self) -> Result | None:
         return None if self.fit is None else recommend(self.fit)
