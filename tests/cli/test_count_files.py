@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import markrecap as mr
 from markrecap import catalog
-from markrecap.cli import estimating, main
+from markrecap.cli import estimating, main, outputs
 
 CHAPMAN = ["closed", "chapman"]
 RODLI = {"marked": 109, "examined": 177, "recaptured": 57}
@@ -167,6 +168,24 @@ def test_plots(command):
     assert all(f">{year}<" in Path("rows.svg").read_text("utf-8") for year in (2001, 2002))
     assert command(*estimating.example_words(mr.closed.chapman.spec), "--plot", "one.png")[0] == 0
     assert Path("one.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("data", [["years.csv"], [f"--{name}={n}" for name, n in RODLI.items()]])
+def test_a_plot_draws_the_interval_that_was_asked_for(command, monkeypatch, data):
+    ax = Figure().subplots()
+    monkeypatch.setattr("markrecap.plot.output.save", lambda draw, path: draw(ax))
+    flags = "--level 0.8 --interval bootstrap_binomial --seed 3 --replicates 200 --plot a.svg"
+    assert command(*CHAPMAN, *data, *flags.split())[0] == 0
+    limits = mr.closed.chapman(**RODLI).conf_int(0.8, "bootstrap_binomial", seed=3, replicates=200)
+    assert list(ax.collections[0].get_segments()[0][:, 0]) == list(limits.loc["N"])
+    assert "80% bootstrap binomial interval" in ax.get_xlabel()
+
+
+@pytest.mark.parametrize("name", ["survival.remark_multiple", "escapement.branch_occupancy"])
+def test_a_familys_own_plot_takes_the_level(name):
+    spec = catalog.find(name)
+    outputs.plot_one(Path("a.svg"), spec.function(**spec.example), 0.8)
+    assert "80%" in Path("a.svg").read_text("utf-8")
 
 
 def test_a_result_with_only_statistics(command):

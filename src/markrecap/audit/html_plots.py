@@ -63,8 +63,7 @@ def _with_interval(fit: Result, interval: Interval) -> Result | None:
         return None
     if interval.method not in (None, "wald", *fit.interval_methods):
         return None
-    method = fit._batch.method_name(interval.method)
-    return replace(fit, _batch=replace(fit._batch, default_interval=method))
+    return replace(fit, _batch=fit._batch.defaulting_to(interval.method))
 
 
 def _compare(fits: dict[str, Result], name: str, published: float, ax: Any) -> None:

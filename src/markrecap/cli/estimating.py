@@ -186,7 +186,7 @@ def estimate(family: str, name: str, words: list[str]) -> bool:
             raise InputError(f"--check-r cannot run. {error}") from None
     # The plot first: if this result has none, nothing should be written.
     if "plot" in given:
-        outputs.plot_one(given["plot"], fit)
+        outputs.plot_one(given["plot"], outputs.with_interval(fit, method, interval), level)
     if "csv" in given:
         write_csv(given["csv"], _with_statistics(fit.tidy(level, method, **interval), fit))
     if given["json"]:

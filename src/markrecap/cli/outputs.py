@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -45,11 +46,16 @@ def _why_unwritable(path: Path) -> str:
     return "" if all(os.access(place, os.W_OK) for place in needed) else "permission denied"
 
 
-def plot_one(path: Path, fit: Result) -> None:
-    from markrecap import plot
+def with_interval(fit: Result, method: str | None, resampling: Mapping[str, float]) -> Result:
+    """Plots draw a result's default interval, so the one asked for is made the default."""
+    return replace(fit, _batch=fit._batch.defaulting_to(method, **resampling))
+
+
+def plot_one(path: Path, fit: Result, level: float) -> None:
+    from markrecap.plot.choosing import at_level
     from markrecap.plot.output import save
 
-    save(lambda ax: plot.result(fit, ax), path)
+    save(lambda ax: at_level(fit, level, ax), path)
 
 
 def plot_several(path: Path, fits: Mapping[str, Result], level: float) -> None:

@@ -43,7 +43,11 @@ def estimate(
     if "csv" in given:
         write_csv(given["csv"], fits)
     if "plot" in given and fitted.any():
-        outputs.plot_several(given["plot"], _results(spec, counts, arguments, fitted), level)
+        drawn = {
+            label: outputs.with_interval(fit, method, resampling)
+            for label, fit in _results(spec, counts, arguments, fitted).items()
+        }
+        outputs.plot_several(given["plot"], drawn, level)
     if given["json"]:
         header = {"format": FORMAT_VERSION, "markrecap": __version__, "estimator": spec.name}
         found = {"arguments": arguments, "rows": fits.to_dict("records")}

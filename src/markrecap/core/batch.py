@@ -1,7 +1,7 @@
 """Estimates for many data sets: what a vectorised estimator returns. One fit is a batch of one."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import partial
 from typing import Any, NamedTuple
@@ -82,9 +82,7 @@ class Batch:
     @classmethod
     def of_statistics(cls, title: str, statistics: Mapping[str, Any], **rest: Any) -> "Batch":
         """A test or a plan: a batch of one that has no parameters."""
-        figures = {
-            name: np.array(value, float, ndmin=1) for name, value in statistics.items()
-        }
+        figures = {name: np.array(value, float, ndmin=1) for name, value in statistics.items()}
         return cls(title, (), np.empty((1, 0)), np.empty((1, 0, 0)), (), statistics=figures, **rest)
 
     @property
@@ -126,6 +124,18 @@ class Batch:
             limits = self.methods[name](Request(checked_level(level), index, **resampling))
         least, greatest = (np.reshape(side, (-1, 1)) for side in self.ranges[index])
         return np.clip(limits, least, greatest)
+
+    def defaulting_to(self, method: str | None, **resampling: float) -> "Batch":
+        """The same estimates with another default interval, whose seed and size are set."""
+        name = self.method_name(method)
+        chosen = partial(_chosen_limits, self, name, resampling)
+        return replace(self, default_interval=name, intervals={**self.intervals, name: chosen})
+
+
+def _chosen_limits(
+    batch: Batch, method: str, resampling: Mapping[str, float], request: Request
+) -> Array:
+    return batch.limits(request.index, request.level, method, **resampling)
 
 
 class Vectorised(NamedTuple):

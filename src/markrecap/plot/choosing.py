@@ -10,11 +10,9 @@ from markrecap.plot.style import Axes
 _OWN_PLOTS: dict[str, Callable[..., Axes]] = {
     **dict.fromkeys(runs.TIMED, runs.timing),
     "escapement.area_under_curve": runs.spawner_curve,
-    "escapement.branch_occupancy": runs.escapement,
     "design.precision": planning.precision,
     "design.simulate": performance.simulation,
 }
-_LEVEL = 0.95
 _MOST_ROWS = 60
 
 
@@ -26,26 +24,31 @@ def result(fit: Result, ax: "Axes | None" = None) -> Axes:
     fit : any estimator's result.
     ax : the axes to draw on. By default, those of a new figure.
     """
-    fit = style.checked_fit("fit", fit)
+    return at_level(style.checked_fit("fit", fit), 0.95, ax)
+
+
+def at_level(fit: Result, level: float, ax: "Axes | None") -> Axes:
     if fit.estimator in _OWN_PLOTS:
         return _OWN_PLOTS[fit.estimator](fit, ax=ax)
+    if fit.estimator == "escapement.branch_occupancy":
+        return runs.escapement(fit, level=level, ax=ax)
     names = list(fit.params.index)
     if not names:
         raise InputError(
             f"There is no plot of {fit.estimator or 'this result'}: it has no estimates."
         )
     if len(reaches.rates(fit, "phi")) > 1:
-        return reaches.survival(fit, ax=ax)
+        return reaches.survival(fit, level=level, ax=ax)
 
     # Only parameters in the units of the first can share its axis.
     stem = names[0].partition("[")[0]
     alike = [name for name in names if name.partition("[")[0] == stem]
     if fit.estimator.startswith("survival.") and fit.estimator != "survival.multinomial":
         alike = names
-    interval = style.interval_label(_LEVEL, [fit.default_interval])
+    interval = style.interval_label(level, [fit.default_interval])
     shown = alike[:_MOST_ROWS]
     ax = comparing.forest(
-        marks.read(fit, shown, _LEVEL), shown, f"Estimate, with {interval}", {}, ax
+        marks.read(fit, shown, level), shown, f"Estimate, with {interval}", {}, ax
     )
     rest = f" (the first {len(shown)} of {len(alike):,})" if shown != alike else ""
     style.title(ax, fit.title + rest)
