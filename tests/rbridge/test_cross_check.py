@@ -8,7 +8,7 @@ import markrecap as mr
 from markrecap import catalog
 from markrecap.core.resources import shipped
 from markrecap.rbridge import session, sources, suite
-from markrecap.rbridge.compare import Pair
+from markrecap.rbridge.compare import Pair, compare
 
 CHAPMAN = ["closed", "chapman", "--marked", 60000, "--examined", 50000, "--recaptured", 500]
 
@@ -86,3 +86,12 @@ def test_a_missing_r_package_falls_back_to_the_record_and_says_so(monkeypatch):
     )
     assert suite._run_case(source, name, catalog.find(name), case).passed
     assert not source.answers
+
+
+@pytest.mark.parametrize("name", ["corr[N,tag_loss]", "corr[tag_loss,N]"])
+@pytest.mark.parametrize(("error", "passed"), [(0, True), (0.01, False)])
+def test_a_correlation_is_one_figure_in_either_order(name, error, passed):
+    fit = mr.tagloss.full_likelihood(**mr.datasets.metolius())
+    answer = fit.params.to_dict() | {name: fit.corr.loc["N", "tag_loss"] + error}
+    source = SimpleNamespace(ask=lambda question: answer)
+    assert compare(source, "either order", fit, None).passed == passed
