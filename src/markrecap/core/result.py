@@ -37,6 +37,7 @@ class Result:
 
     @property
     def title(self) -> str:
+        """The heading of the printout."""
         return self._batch.title
 
     @property
@@ -51,10 +52,12 @@ class Result:
 
     @property
     def cov(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates."""
         return pd.DataFrame(self._batch.covariance[0], self._names, self._names, copy=True)
 
     @property
     def corr(self) -> pd.DataFrame:
+        """Their correlation matrix."""
         se = self._batch.se[0]
         return self.cov / np.outer(se, se)
 
@@ -85,16 +88,19 @@ class Result:
 
     @property
     def aic(self) -> float | None:
+        """Akaike's criterion; None without a likelihood."""
         if self.loglik is None or self.n_params is None:
             return None
         return 2 * (self.n_params - self.loglik)
 
     @property
     def default_interval(self) -> str:
+        """The method that `conf_int` uses unless told otherwise."""
         return self._batch.default_interval
 
     @property
     def interval_methods(self) -> tuple[str, ...]:
+        """Every method that `conf_int` offers for this result."""
         return tuple(self._batch.methods)
 
     @property
