@@ -138,8 +138,9 @@ def _shared_out(
         yield from parallel(joblib.delayed(_perform)(task, settings) for task in tasks)
     finally:
         if local and jobs > 1:
-            # Idle workers would outlive an R session.
-            get_reusable_executor(reuse=True).shutdown(wait=True)
+            # Idle workers and their folder would outlive an R session, which runs no exit hooks.
+            executor = get_reusable_executor(reuse=True)
+            getattr(executor, "terminate", executor.shutdown)()
 
 
 def _with_bar(results: Iterator[_Done], total: int, progress: Any) -> Iterator[_Done]:
