@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from markrecap.core.arrays import Array
+from markrecap.core.checks import R_INTEGER_NA
 from markrecap.core.errors import InputError, suggestion
 from markrecap.core.expressions import FUNCTIONS, Expression
 
@@ -32,6 +33,9 @@ class _Factor:
 
     def column(self, frame: pd.DataFrame) -> "pd.Series[Any]":
         names = self.expression.names
+        for name in names:
+            if is_numeric(frame[name]) and (frame[name] == R_INTEGER_NA).any():
+                raise InputError(f"{name} holds R's integer NA, a missing value.")
         if self.expression.text.strip(" `") in names:
             return frame[names[0]]
         for name in names:
