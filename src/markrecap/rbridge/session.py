@@ -6,6 +6,7 @@ import math
 import re
 import shutil
 import subprocess
+import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,13 @@ def _interface() -> Any:
     if isinstance(started, str):
         raise RUnavailableError(started)
     return started
+
+
+def collect_reticulate_objects() -> None:
+    """Under reticulate, R aborts if it frees a Python object during a call made through rpy2."""
+    caller = getattr(sys.modules["__main__"], "r", None)
+    if "rpycall" in sys.modules and type(caller).__name__ == "R":
+        caller["{base::gc(); NULL}"]  # type: ignore[index]
 
 
 def r_version() -> str:

@@ -104,6 +104,7 @@ class Source(ABC):
 class Live(Source):
     def __init__(self, load_packages: bool = True) -> None:
         """A script whose package is absent, or not to be loaded, answers from the record."""
+        session.collect_reticulate_objects()
         self.version = session.r_version()
         needs = {script: required_packages(script) for script in reference_scripts()}
         packages = {name for names in needs.values() for name in names}
