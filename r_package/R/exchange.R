@@ -80,6 +80,7 @@ decode <- function(node) {
   if (!is.null(node[["names"]])) names(value) <- as.character(node[["names"]])
   if (node$kind == "table") {
     value <- list2DF(value)
+    attr(value, "columns") <- decode(node$columns)
     if (!is.null(node$rows)) row.names(value) <- as.character(node$rows)
   }
   value

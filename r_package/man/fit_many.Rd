@@ -34,7 +34,7 @@ usual way, such as M, C and R. Histories are pooled into one row.}
 The table, followed by \samp{N}, \samp{N_se} and so on, \samp{status} and \samp{message}. The
 status is "ok", "boundary" or "unbounded" for a row with estimates, and otherwise "failed",
 "not_estimable" or "invalid". A column of yours that has a result's name gains \samp{_input}.
-\samp{attr(, "columns")} says which column was read as which count, and \samp{attr(, "notes")}
+\samp{attr(x, "columns")} says which column was read as which count, and \samp{attr(x, "notes")}
 what else was decided in reading.
 }
 \examples{

@@ -6,7 +6,7 @@ Read a table as the estimators do
 }
 \description{
 Returns a new table whose columns of numbers are numeric. Histories, dates and codes with
-leading zeros stay text. \samp{attr(, "notes")} says what was skipped, renamed or assumed.
+leading zeros stay text. \samp{attr(x, "notes")} says what was skipped, renamed or assumed.
 }
 \usage{
 io_read_table(source, sheet = NULL, decimal = NULL, encoding = NULL, columns = NULL)

@@ -58,8 +58,11 @@ def test_the_manual_names_only_functions_that_exist():
     assert named <= set(re.findall(r"export\((\w+)\)", (ROOT / "r_package/NAMESPACE").read_text()))
 
 
+LIBRARY_PATH = f"""
+folders <- c("{sysconfig.get_config_var("LIBDIR")}", Sys.getenv("LD_LIBRARY_PATH"))
+Sys.setenv(LD_LIBRARY_PATH = paste(folders, collapse = ":"))
+"""
 PLAIN = """
-Sys.setenv(LD_LIBRARY_PATH = paste0("%s:", Sys.getenv("LD_LIBRARY_PATH")))
 mr <- reticulate::import("markrecap")
 refused <- function(code, words) {
   stopifnot(grepl(words, tryCatch({code; ""}, error = conditionMessage)))
@@ -85,6 +88,7 @@ for (na in list(NA, NA_real_, NA_integer_, NA_character_)) {
 }
 refused(mr$survival$cjs(list(history = c("11", NA))), "InputError: In row 2")
 refused(mr$survival$cjs(list(history = c("11", "10"), freq = c(4L, NA))), "InputError: In row 2")
+refused(mr$survival$cjs(c(fish, list(age = c(1L, NA, 2L, 3L))), phi = "~age"), "InputError: .*age")
 
 # What Python cannot tell, as the manual says.
 unsure <- mr$closed$chapman(marked = 109.5, examined = 177, recaptured = 57, fractional = NA)
@@ -93,4 +97,25 @@ cat(unsure$to_dict()$inputs$fractional)
 
 
 def test_plain_reticulate_works_with_the_habits_of_r(rscript):
-    assert rscript(PLAIN % sysconfig.get_config_var("LIBDIR")) == "TRUE"
+    assert rscript(LIBRARY_PATH + PLAIN) == "TRUE"
+
+
+@pytest.mark.live_r
+def test_a_cross_check_under_plain_reticulate_leaves_the_session_alive(rscript):
+    claims = (ROOT / "r_package/inst/extdata/claims.toml").as_posix()
+    code = f"""
+    mr <- reticulate::import("markrecap")
+    set.seed(1)
+    seed <- .Random.seed
+    fit <- mr$closed$chapman(marked = 109, examined = 177, recaptured = 57)
+    invisible(gc())
+    rm(fit)
+    reticulate::py_run_string("
+from markrecap import audit, rbridge
+report = audit.run('{claims}', check_r=True)
+rbridge.session._interface().evalr('gc()')  # as a longer cross-check would
+")
+    report <- reticulate::py$report
+    cat(round(report$to_dict()$figures[[1]]$r), identical(seed, .Random.seed))
+    """
+    assert rscript(LIBRARY_PATH + code) == "8825 TRUE"

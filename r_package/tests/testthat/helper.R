@@ -1,5 +1,7 @@
 quietly <- function(code) suppressWarnings(code, classes = "markrecap_note")
 
+cjs <- function(...) quietly(survival_cjs(...))
+
 expect_refused <- function(code, words) {
   testthat::expect_error(code, words, fixed = TRUE, class = "markrecap_input_error")
 }

@@ -24,12 +24,16 @@ test_that("tag loss takes a data set, or histories and formulas", {
 })
 
 test_that("survival takes formulas, named vectors, ragged lists and grouping columns", {
-  fit <- survival_cjs(fish[1:4, 1:2])
+  fit <- cjs(fish[1:4, 1:2])
   expect_equal(coef(fit)[["p[2]"]], 120 / 165, tolerance = 1e-6)
-  known <- survival_cjs(fish, fixed = c("p[2]" = 0.7))
+  known <- cjs(fish, fixed = c("p[2]" = 0.7))
   expect_equal(known$fixed, "p[2]")
-  fit <- survival_paired_removal(c(1000, 800), recaptured = list(c(171, 109), c(205, 115)))
+  fit <- quietly(survival_paired_removal(c(1000, 800), recaptured = list(c(171, 109), c(205, 115))))
   expect_equal(coef(fit)[[1]], 0.28 / 0.4, tolerance = 1e-6)
+  longer <- rbind(fish, fish)
+  longer$history <- paste0(longer$history, rep(0:1, each = 8))
+  checks <- quietly(survival_goodness_of_fit(longer, by = "sex"))
+  expect_s3_class(checks$tables[[1]], "data.frame")
   expect_equal(survival_m_array(fish)["2", "released"], 620)
   expect_true(survival_choose_model("paired", "unique_batch", "destructive")$estimable)
   fit <- survival_multinomial(c(30, 70), list(~a), derived = list(odds = ~ a / (1 - a)))
@@ -37,7 +41,7 @@ test_that("survival takes formulas, named vectors, ragged lists and grouping col
 })
 
 test_that("results carry their covariances into ratios", {
-  fit <- survival_cjs(fish)
+  fit <- cjs(fish)
   gap <- ratio_difference(list(fit, "phi[1]"), list(fit, "p[2]"))
   both <- c("phi[1]", "p[2]")
   expect_equal(gap$se[[1]]^2, drop(c(1, -1) %*% vcov(fit)[both, both] %*% c(1, -1)))
@@ -81,12 +85,13 @@ test_that("many data sets keep their columns, and a missing count spoils only it
   years <- data.frame(river = factor(c("b", "a"), c("b", "a")), M = c(109L, NA), R = 57)
   fits <- fit_many(closed_chapman, years, examined = 177, interval = "default")
   expect_equal(fits$river, years$river)
+  expect_equal(attr(fits, "columns")$marked, "M")
   expect_equal(fits$status, c("ok", "invalid"))
   expect_equal(fits$N_lower, c(297, NA))
 })
 
 test_that("models are compared, tested and averaged", {
-  fits <- list(same = survival_cjs(fish), sex = survival_cjs(fish, phi = ~ time + sex))
+  fits <- list(same = cjs(fish), sex = cjs(fish, phi = ~ time + sex))
   table <- compare_models(fits)
   expect_equal(table$AIC[table$model == "sex"], AIC(fits$sex))
   test <- likelihood_ratio_test(fits$same, fits$sex)
@@ -102,5 +107,5 @@ test_that("an audit gives verdicts and a page", {
   expect_refused(audit_run("no_such.toml"), "no_such.toml")
   page <- tempfile(fileext = ".html")
   audit_write_html(report, page)
-  expect_match(readLines(page), "Carcass recoveries", all = FALSE)
+  expect_match(readLines(page, warn = FALSE), "Carcass recoveries", all = FALSE)
 })

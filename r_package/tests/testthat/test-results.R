@@ -8,11 +8,12 @@ test_that("the usual methods agree with one another", {
   expect_equal(broom::glance(fit)$AIC, fit$aic)
   expect_equal(broom::tidy(fit, conf.int = TRUE)$conf.high, unname(confint(fit)[, 2]))
   expect_refused(logLik(ratio_phos(c(300, 60), c(700, 105))), "no likelihood")
+  expect_refused(summary(fit, sed = 1), "Did you mean 'seed'")
   expect_refused(confint(fit, level = 95), "Did you mean 0.95")
 })
 
 test_that("predictions are the fitted rates", {
-  fit <- survival_cjs(fish, phi = ~sex, p = ~1)
+  fit <- cjs(fish, phi = ~sex, p = ~1)
   expect_equal(nobs(fit), sum(survival_m_array(fish)$released))
   predicted <- predict(fit, data.frame(sex = "F"))
   expect_equal(predicted$estimate[1], coef(fit)[["phi[sex=F]"]])
@@ -40,14 +41,14 @@ test_that("a plot goes to the current device and leaves its settings", {
   path <- tempfile(fileext = ".png")
   grDevices::png(path)
   margins <- par("mar")
-  plot(survival_cjs(fish))
+  plot(cjs(fish))
   expect_equal(par("mar"), margins)
   grDevices::dev.off()
   expect_gt(mean(png::readPNG(path) < 0.9), 0.002)
 })
 
 test_that("results survive saveRDS, with their covariance, and JSON", {
-  fit <- survival_cjs(fish, ~sex, ~1)
+  fit <- cjs(fish, ~sex, ~1)
   twice <- ratio_product(list(list(fit, "phi[sex=F]"), 2))
   gap <- function(x) ratio_difference(x$twice, list(x$fit, "phi[sex=F]"))$se
   kept <- list(fit = fit, twice = twice)
@@ -62,7 +63,7 @@ test_that("results survive saveRDS, with their covariance, and JSON", {
 test_that("a saved result whose file has changed is not refitted in silence", {
   path <- tempfile(fileext = ".csv")
   write.csv(fish, path, row.names = FALSE)
-  read <- unserialize(serialize(survival_cjs(path), NULL))
+  read <- unserialize(serialize(cjs(path), NULL))
   write.csv(fish[1:4, ], path, row.names = FALSE)
   expect_refused(confint(read), "other figures")
 })

@@ -1,7 +1,7 @@
 """Running a function in a Python of its own.
 
-rpy2 would otherwise share the caller's R session. It releases Python's lock while R runs, and R
-aborts if it then collects one of reticulate's objects.
+rpy2 would otherwise share the caller's R session, where it would load packages, and where a crash
+would cost the user's work.
 """
 
 import os

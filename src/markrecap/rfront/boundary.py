@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from markrecap import catalog
-from markrecap.core.errors import InputError
+from markrecap.core.errors import InputError, refuse_unknown
 from markrecap.io.tables import notes_of
 from markrecap.rfront import apart, functions
 from markrecap.rfront.from_r import Node, Wanted, decoded
@@ -65,6 +65,10 @@ def _arguments(name: str, function: Callable[..., Any], arguments: Node) -> dict
     required = (n for n, p in parameters.items() if p.default is p.empty and p is not further)
     if missing := [key for key in required if key not in nodes]:
         raise InputError(f"{functions.r_name(name)} needs {', '.join(missing)}.")
+    if further is None or further.name == "resampling":
+        known = [key for key in parameters if key not in ("self", "ax", "resampling")]
+        known += ["seed", "replicates"] if further else []
+        refuse_unknown(nodes.keys() - {"self"}, known, "an argument here")
 
     given: dict[str, Any] = {}
     # Options, and the further arguments of fit_many, are read as their estimator reads them.

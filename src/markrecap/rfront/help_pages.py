@@ -37,7 +37,7 @@ def _code(match: re.Match[str]) -> str:
         return rf"\code{{\link{{{_r_names()[code]}}}}}"
     if pair := re.fullmatch(r'\\\{"(\w+)": ("\w+")\\\}', code):
         code = f"c({pair[1]} = {pair[2]})"
-    code = re.sub(r'attrs\[("\w+")\]', r"attr(, \1)", code)
+    code = re.sub(r'attrs\[("\w+")\]', r"attr(x, \1)", code)
     return rf"\samp{{{code}}}"
 
 

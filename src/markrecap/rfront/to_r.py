@@ -68,6 +68,7 @@ def _table(table: pd.DataFrame) -> dict[str, Any]:
         "kind": "table",
         "names": _texts(table.columns),
         "items": [_column(column) for _, column in table.items()],
+        "columns": encoded(table.attrs.get("columns")),
         "rows": _texts(index) if is_labelled and index.is_unique and len(index) else None,
     }
 
