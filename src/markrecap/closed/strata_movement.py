@@ -136,6 +136,12 @@ def _fit(title: str, strata: Strata, logical: bool, notes: Sequence[str]) -> Res
     fitted = turn(np.vstack([means, [*catch, 0]]))
     statistics = _statistics(strata, pooled, fitted)
     perfect = (special.xlogy(cells, cells) - cells - log_factorial(cells)).sum()
+    census = Finding(
+        ~known[:1],
+        Status.BOUNDARY,
+        "N is the number of fish seen, so it has no SE, and no interval by this model. For limits, "
+        "use closed.sum_of_strata or closed.chapman.",
+    )
     batch = Batch(
         title,
         names,
@@ -145,7 +151,11 @@ def _fit(title: str, strata: Strata, logical: bool, notes: Sequence[str]) -> Res
         default_interval="log_unseen",
         intervals={"log_unseen": partial(_log_unseen, estimates, se, seen, fit, pinned)},
         statistics=statistics,
-        findings=(*map(Finding.saying, notes), *_cautions(strata, boundary, by_column, statistics)),
+        findings=(
+            census,
+            *map(Finding.saying, notes),
+            *_cautions(strata, boundary, by_column, statistics),
+        ),
         loglik=fit.loglik() + perfect,
         n_params=marks.size + model.size,
         observed=Observed("Poisson counts by stratum", {"the table": cells[None]}, seen[:1]),

@@ -14,8 +14,6 @@ from markrecap.core.checks import Count
 from markrecap.core.estimator import estimator, fit_one
 from markrecap.core.result import Result
 
-# Below this many recaptures even Chapman's estimate may be biased low.
-
 _EXAMPLE = {"marked": 3298, "examined": 11444, "recaptured": 277}
 _PARAMETERS = """
     marked : fish marked and released in the first sample, M.

@@ -204,7 +204,12 @@ class Result:
             blocks.append(", ".join(printed))
         for name, table in self._batch.tables.items():
             blocks += [] if name in hidden else display.table_blocks(name, table)
-        return [*blocks, *(f"Note: {note}" for note in self.notes)]
+        lacking = estimates.index[estimates["estimate"].notna() & limits.isna().any(axis=1)]
+        missing = [f"This method gives no limit where - is shown, for {text.some(list(lacking))}."]
+        return [
+            *blocks,
+            *(f"Note: {note}" for note in [*self.notes, *missing * bool(len(lacking))]),
+        ]
 
     def __repr__(self) -> str:
         return self.summary()

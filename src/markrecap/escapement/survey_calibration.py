@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from markrecap.core.arrays import Array
-from markrecap.core.batch import Batch, Finding
+from markrecap.core.batch import Batch, Finding, Status
 from markrecap.core.errors import InputError, NotEstimableError
 from markrecap.core.estimator import estimator, result_of
 from markrecap.core.intervals import Request
@@ -108,6 +108,12 @@ def calibrate_surveys(
     exact = [
         n for n, v in zip(surveys | marks, inputs.covariance().diagonal(), strict=True) if not v
     ]
+    vague = Finding(
+        np.array([(inputs.covariance().diagonal() > (values / 2) ** 2).any()]),
+        Status.OK,
+        "An estimate has a CV over 50%. Two numbers are read as one year's estimate and its SE; "
+        "for two years, give two such pairs.",
+    )
     batch = Batch(
         "Spawner surveys against mark-recapture",
         tuple(scales),
@@ -117,7 +123,7 @@ def calibrate_surveys(
         default_interval="log_ratio",
         intervals=dict.fromkeys(("log", "log_ratio"), partial(_limits, tuple(scales.values()))),
         statistics={name: np.array([value], dtype=float) for name, value in statistics.items()},
-        findings=tuple(_findings(statistics, combine, exact)),
+        findings=(vague, *_findings(statistics, combine, exact)),
         details=lineage,
     )
     return result_of(batch)

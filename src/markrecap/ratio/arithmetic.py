@@ -69,7 +69,7 @@ def ratio(*, numerator: Estimate, denominator: Estimate, covariance: Covariance 
             batch,
             intervals={**batch.intervals, "fieller": fieller},
             default_interval="log" if _all_positive(inputs) and clear_of_zero.all() else "fieller",
-            findings=batch.findings if clear_of_zero[1] else (_unbounded(inputs),),
+            findings=batch.findings if clear_of_zero[1] else (*inputs.findings, _unbounded(inputs)),
         )
     )
 

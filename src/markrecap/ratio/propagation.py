@@ -1,6 +1,6 @@
 """From the values and slopes of some functions to a result that can itself be combined."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from markrecap.core.arrays import Array
-from markrecap.core.batch import Batch, Finding
+from markrecap.core.batch import Batch, Finding, Status
 from markrecap.core.errors import NotEstimableError
 from markrecap.core.intervals import normal_limits
+from markrecap.core.result import Result
 from markrecap.ratio import limits
-from markrecap.ratio.estimates import Lineage, traced
+from markrecap.ratio.estimates import Lineage, is_fitted, traced
 
 COVARIANCE_HELP = """
     covariance : one number for two estimates, or the whole matrix as a list of rows. By default,
@@ -20,16 +21,30 @@ COVARIANCE_HELP = """
 """
 
 
+def _doubts(named: Mapping[str, Any], variances: Array) -> Iterator[Finding]:
+    """Only an estimate and its SE are carried, which may not describe a fit on a boundary."""
+    for (name, estimate), variance in zip(named.items(), variances, strict=True):
+        fit = estimate[0] if is_fitted(estimate) and not isinstance(estimate, Result) else estimate
+        if isinstance(fit, Result) and fit.status != "ok":
+            yield Finding.saying(
+                f"{name} comes from a fit whose status is {fit.status}, so its SE may understate "
+                "its uncertainty, and this interval with it. See that fit's notes.",
+                Status.OK if variance else Status.BOUNDARY,
+            )
+
+
 @dataclass(frozen=True)
 class Inputs:
     values: Array
     covariance: Array
     lineage: Lineage
+    findings: tuple[Finding, ...] = ()
 
     @classmethod
     def of(cls, named: Mapping[str, Any], covariance: Any) -> "Inputs":
         values, lineage = traced(named, covariance)
-        return cls(values, lineage.covariance(), lineage)
+        spread = lineage.covariance()
+        return cls(values, spread, lineage, tuple(_doubts(named, np.diag(spread))))
 
     @property
     def se(self) -> Array:
@@ -73,6 +88,6 @@ class Inputs:
             covariance[None],
             ranges=((-np.inf, np.inf),) * len(names),
             intervals=methods,
-            findings=() if self.se.any() else (Finding.saying(exact),),
+            findings=self.findings or (() if self.se.any() else (Finding.saying(exact),)),
             details=replace(lineage, numbers={**numbers, "covariance": self.covariance}),
         )

@@ -130,6 +130,18 @@ def _assumed_detection(variance: str, detection: Any, data: Data) -> Array:
     return np.tile(rates, (sets, 1))
 
 
+def _detection_too_low(data: Data, rates: Array, variance: str) -> Finding:
+    """No site counts a larger share of a release than it detects, except by chance."""
+    expected = data["released"][:, :, None] * rates[:, None]
+    excess = data["recaptured"] > expected + 5 * np.sqrt(expected * (1 - rates[:, None])) + 3
+    return Finding(
+        excess.any(axis=(1, 2)) & (variance == "detection"),
+        Status.INVALID,
+        "detection is too low for these counts: a site counted more of a release than its rate "
+        "allows even if every fish survived.",
+    )
+
+
 def _count_covariance(released: Array, chances: Array, detection: Array | None) -> Array:
     """(set, release, site, site). Without detection rates, the counts are independent.
 
@@ -235,6 +247,7 @@ def fit_staggered_batch(data: Data, variance: str, detection: Any) -> Batch:
             _unscaled(data),
             _saturated(fit),
             unconverged(fit),
+            _detection_too_low(data, rates, variance),
             *findings,
             Finding(np.ones(sets, dtype=bool), Status.OK, caution),
         ),
@@ -258,5 +271,5 @@ def fit_paired_batch(data: Data, variance: str, detection: Any) -> Batch:
         covariance,
         ranges=((0, np.inf),),
         default_interval="log",
-        findings=(_unscaled(data), *findings),
+        findings=(_unscaled(data), _detection_too_low(data, rates, variance), *findings),
     )

@@ -57,7 +57,7 @@ def build(kinds: Kinds, spec: Specification) -> Reporter:
     if not model.names:
         raise InputError("fixed covers every parameter, which leaves nothing to estimate.")
     rank = model.structural_rank()
-    if rank < len(model.names) and (phi.free == p.free)[:, -1].all():
+    if rank < len(model.names) and (phi.free & p.free)[at_risk[:, -1], -1].all():
         for held, last in (("p", size + 1), ("phi", size)):
             reduced = rate(held, [*spec.fixed, Fixed("", held, {"time": str(last)}, 1.0)])
             simpler = CormackJollySeber(
@@ -89,12 +89,9 @@ def maximum_likelihood(kinds: Kinds, spec: Specification, observed: Observed) ->
         q.name.startswith("phi") and v == 1
         for q, v in zip(quantities, derived.values[0], strict=False)
     ):
-        findings.append(
-            Finding.saying(
-                "Survival is held to 1. "
-                "For the closed-form reach estimates, which may exceed it, use constrained=False."
-            )
-        )
+        advice = " For the closed-form reach estimates, which may exceed it, use constrained=False."
+        by_reach = spec.phi.variables == spec.p.variables == ("time",) and not spec.fixed
+        findings.append(Finding.saying("Survival is held to 1." + advice * by_reach))
     if at_mean := sorted({*reporter.at_mean(model.phi), *reporter.at_mean(model.p)}):
         findings.append(
             Finding.saying(

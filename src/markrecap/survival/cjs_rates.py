@@ -94,6 +94,12 @@ class Rate:
                 raise InputError(
                     f"fixed has {rule.name!r}, which applies to no fish in these data."
                 )
+            for other in (self.fixed[i] for i in np.unique(constant[covered]) if i >= 0):
+                if other.value != rule.value:
+                    raise InputError(
+                        f"fixed gives {other.name!r} and {rule.name!r} "
+                        "different values for one rate."
+                    )
             constant[covered] = number
         self.free = constant < 0
 

@@ -88,7 +88,7 @@ def cjs(
     if not constrained and (fixed or not phi.replace(" ", "") == p.replace(" ", "") == "~time"):
         raise InputError(
             'constrained=False gives the closed form, which needs phi="~time", p="~time" and '
-            "nothing fixed. Fit each group by itself, or let phi exceed 1 with link='log'."
+            "nothing fixed. For groups, fit each by itself."
         )
     fit = cjs_fit.maximum_likelihood if constrained else cjs_fit.closed_form
     return result_of(

@@ -249,6 +249,14 @@ def _fit_seber_felton(counts: Data, options: Mapping[str, Any]) -> Batch:
     }
     marks = _from_doubles(data | as_if_all_doubles, "identical")
     negative = Finding(variance < 0, Status.OK, "The variance is negative, so there is no SE.")
+    # The bias correction assumes that many fish kept both tags; without them it overshoots.
+    plain = FORMULAS["chapman"].estimate(*marks.counts)
+    overcorrected = Finding(
+        estimate < np.maximum(0.8 * plain, study.fish_seen(data, "identical") - 1e-6),
+        Status.BOUNDARY,
+        "So few fish kept both tags that this estimate is far too low, and may lie below its own "
+        "interval. Use tagloss.exact_likelihood.",
+    )
     batch = Batch(
         "Seber-Felton estimate",
         ("N",),
@@ -262,7 +270,7 @@ def _fit_seber_felton(counts: Data, options: Mapping[str, Any]) -> Batch:
             "p2": data["examined"] / estimate,
             "N_doubles_only": _seber_felton(data["double_tagged"], data)[0],
         },
-        findings=(negative,),
+        findings=(negative, overcorrected),
     )
     mixture = Finding(
         data["single_tagged"] > 0,

@@ -234,6 +234,11 @@ def conditional_likelihood(
         findings.append(
             Finding.saying("An estimate of N is below the number examined: the model fits badly.")
         )
+    elif np.isclose(derived.values[0, 0], model.examined.sum(), rtol=1e-9):
+        census = (
+            "N is the number examined, so its SE means nothing. For limits, use exact_likelihood."
+        )
+        findings.append(Finding.saying(census, Status.BOUNDARY))
     batch = derived.batch("Conditional likelihood with tag loss", _observed(table, model), findings)
     # A fish with no tag may be one of those released, so the two samples cannot be added.
     seen = np.maximum(model.released @ members, model.examined @ members)[:abundances]

@@ -91,6 +91,5 @@ def limits(derived: Derived, se: Array, abundances: int, request: Request) -> Ar
     sides = np.array([-1.0, 1.0])
     shifts = np.maximum(np.log(_at_far_limits(derived, request) / value)[:, None] * sides, 0)
     squared = (critical_z(request.level) * np.nan_to_num(error) / value) ** 2 + (shifts**2).sum(0)
-    return (
-        value * np.exp(sides * np.sqrt(squared))[None] if squared.any() else np.full((1, 2), np.nan)
-    )
+    # A limit that only rounding error separates from the estimate would claim certainty.
+    return value * np.exp(sides * np.sqrt(np.where(squared > 1e-14, squared, np.nan)))[None]
