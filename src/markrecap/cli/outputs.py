@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from markrecap.core.errors import InputError
 from markrecap.core.result import Result
@@ -58,8 +59,16 @@ def plot_one(path: Path, fit: Result, level: float) -> None:
     save(lambda ax: at_level(fit, level, ax), path)
 
 
-def plot_several(path: Path, fits: Mapping[str, Result], level: float) -> None:
+def plot_several(path: Path, fits: Mapping[str, Result], level: float, left_out: int) -> None:
     from markrecap import plot
+    from markrecap.plot import style
     from markrecap.plot.output import save
 
-    save(lambda ax: plot.estimates(fits, ax=ax, level=level), path)
+    def draw(ax: Any) -> None:
+        plot.estimates(fits, ax=ax, level=level)
+        if left_out:
+            style.title(
+                ax, f"Not shown, having no estimate: {left_out} of {len(fits) + left_out} rows"
+            )
+
+    save(draw, path)

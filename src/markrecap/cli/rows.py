@@ -47,7 +47,7 @@ def estimate(
             label: outputs.with_interval(fit, method, resampling)
             for label, fit in _results(spec, counts, arguments, fitted).items()
         }
-        outputs.plot_several(given["plot"], drawn, level)
+        outputs.plot_several(given["plot"], drawn, level, len(fits) - len(drawn))
     if given["json"]:
         header = {"format": FORMAT_VERSION, "markrecap": __version__, "estimator": spec.name}
         found = {"arguments": arguments, "rows": fits.to_dict("records")}

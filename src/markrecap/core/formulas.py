@@ -53,6 +53,16 @@ def label(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float | np.floating) else str(value)
 
 
+def _refuse_stray_text(written: str, levels: list[str]) -> None:
+    """One "?" among lengths would otherwise make each length a group."""
+    words = [text for text in levels if not re.fullmatch(r"[-+]?[\d.,]+", text)]
+    if words and len(levels) > 10 * len(words):
+        raise InputError(
+            f"{written} is mostly numbers, but holds {words[0]!r}. Correct or remove those rows, "
+            f"or write factor({written}) if its values are categories."
+        )
+
+
 class Formula:
     """A one-sided formula: + - * : / ^, I(), factor(), log(), exp() and sqrt()."""
 
@@ -125,6 +135,8 @@ class Formula:
             if factor.categorical or not is_numeric(column):
                 found = pd.Categorical(column).remove_unused_categories().categories
                 levels[placeholder] = list(map(label, found))
+                if not factor.categorical:
+                    _refuse_stray_text(factor.written, levels[placeholder])
         try:
             terms: Any = formulaic.Formula(self._skeleton)
             sizes = [[len(levels.get(f.expr, "1")) for f in term.factors] for term in terms]

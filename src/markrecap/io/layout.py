@@ -10,10 +10,11 @@ from markrecap.core.errors import InputError
 from markrecap.io.grid import Grid
 from markrecap.io.numerals import MISSING, readings
 
-NOT_THE_SUM = "is labelled as a total but is not the sum of the rows above"
+NOT_THE_SUM = "is labelled as a total but is not the sum of the numbers above"
 _HEADER_WITHIN = 30
 _FIGURE = re.compile(r"[-+.]?\d")
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum)( ?\(.*\))?[:*]?", re.I)
+_AVERAGE = re.compile(r"(average|avg\.?|mean|median)[:*]?", re.I)
 _POOLED = re.compile(r"(all|overall|combined|pooled|totals?)\b.*|.* totals?", re.I)
 _REMARK = re.compile(r"[*\u2020\u2021]|#(?!\S)|```|(foot)?notes?\b|sources?:", re.I)
 _UNIT = re.compile(
@@ -135,7 +136,10 @@ def _drop_totals(body: Grid, notes: list[str]) -> None:
         for j, cell in words.items()
     )
     adds_up = (is_labelled_total or len(above) > 1) and _sums(cells, above)
-    if is_labelled_total and not adds_up:
+    if _AVERAGE.fullmatch(cells[0]) and all(row[0] != cells[0] for row in above) and len(above) > 1:
+        _note(notes, [last], "labelled as an average")
+        del body[last]
+    elif is_labelled_total and not adds_up:
         notes.append(f"Skipped line {last}, which {NOT_THE_SUM}.")
         del body[last]
     elif adds_up and (is_labelled_total or _lacks_own_label(cells, words, above)):

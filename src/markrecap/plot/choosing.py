@@ -44,12 +44,13 @@ def at_level(fit: Result, level: float, ax: "Axes | None") -> Axes:
     stem = names[0].partition("[")[0]
     alike = [name for name in names if name.partition("[")[0] == stem]
     if fit.estimator.startswith("survival.") and fit.estimator != "survival.multinomial":
-        alike = names
+        alike = [name for name in names if ":" not in name.partition("[")[0]]
     interval = style.interval_label(level, [fit.default_interval])
     shown = alike[:_MOST_ROWS]
     ax = comparing.forest(
         marks.read(fit, shown, level), shown, f"Estimate, with {interval}", {}, ax
     )
     rest = f" (the first {len(shown)} of {len(alike):,})" if shown != alike else ""
-    style.title(ax, fit.title + rest)
+    has_slopes = any(":" in name.partition("[")[0] for name in names)
+    style.title(ax, fit.title + ", at the mean covariates" * has_slopes + rest)
     return ax
