@@ -11,14 +11,12 @@ from markrecap.closed.formulas import FEW_RECAPTURES
 from markrecap.closed.huggins_model import Fit, by_occasion
 from markrecap.core.arrays import Array
 from markrecap.core.batch import Batch, Finding, Observed, Status
-from markrecap.core.errors import InputError, NotEstimableError
+from markrecap.core.errors import NotEstimableError
 from markrecap.core.intervals import Request, link_limits, margins
-from markrecap.core.subgroups import group_codes, labels_of, named
+from markrecap.core.subgroups import held_at_mean, labels_of, named, typical_fish
 from markrecap.core.text import some
-from markrecap.io.tables import is_path, read_table, with_numbers
+from markrecap.io.tables import read_new_data
 
-# A numeric covariate with more values than this is reported at its mean.
-_MOST_LEVELS = 10
 _MOST_PROBABILITIES = 500
 _WIDE_CV = 0.5
 
@@ -33,17 +31,11 @@ class Groups(NamedTuple):
 
 
 def _at_mean(fit: Fit) -> list[str]:
-    fish, formula = fit.kinds.fish, fit.predictor.design.formula
-    numeric = (name for name in map(str, fish) if not formula.is_categorical(name, fish))
-    return [name for name in numeric if fish[name].nunique() > _MOST_LEVELS]
+    return held_at_mean(fit.predictor.design.formula, fit.kinds.fish)
 
 
 def _typical(fit: Fit) -> pd.DataFrame:
-    """A fish for each combination of levels."""
-    fish, at_mean = fit.kinds.fish, _at_mean(fit)
-    codes = group_codes(fish, [name for name in map(str, fish) if name not in at_mean])
-    means = {name: np.average(fish[name], weights=fit.kinds.sizes) for name in at_mean}
-    return fish.iloc[np.unique(codes, return_index=True)[1]].assign(**means)
+    return typical_fish(fit.kinds.fish, fit.kinds.sizes, _at_mean(fit))[1]
 
 
 def _probabilities(fit: Fit, cells: pd.DataFrame) -> tuple[Array, Array]:
@@ -67,14 +59,11 @@ def _named_cells(fit: Fit) -> tuple[list[str], pd.DataFrame]:
 
 def predict(fit: Fit, new_data: Any, level: float) -> pd.DataFrame:
     """Capture probability on every occasion, for each new fish or for the typical ones."""
-    fish, variables = _typical(fit), list(fit.kinds.fish)
-    if new_data is not None:
-        fish = with_numbers(read_table(new_data)) if is_path(new_data) else read_table(new_data)
-        for name in variables:
-            if name not in fish or fish[name].isna().any():
-                raise InputError(f"new_data needs a value of {name} in every row.")
-        if fish.empty:
-            raise InputError("new_data has no rows.")
+    fish = (
+        _typical(fit)
+        if new_data is None
+        else read_new_data(new_data, list(map(str, fit.kinds.fish)))
+    )
     own = ["parameter", "time", "Time"]
     cells = by_occasion(fish.drop(columns=own[1:], errors="ignore"), fit.kinds.caught.shape[1])
     p, factors = _probabilities(fit, cells)

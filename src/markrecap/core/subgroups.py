@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from markrecap.core.arrays import Array
 from markrecap.core.checks import as_list
 from markrecap.core.errors import InputError, choose
-from markrecap.core.formulas import label
+from markrecap.core.formulas import Formula, label
+
+# A numeric covariate with more values than this is reported at its mean.
+_MOST_LEVELS = 10
 
 
 def subgroup_columns(by: Any, columns: list[str]) -> list[str]:
@@ -31,6 +35,21 @@ def cells_of(frame: pd.DataFrame, columns: Sequence[str]) -> tuple[Any, pd.DataF
     index = group_codes(frame, columns)
     first = np.unique(index, return_index=True)[1]
     return index, frame[list(columns)].iloc[first].reset_index(drop=True)
+
+
+def held_at_mean(formula: Formula, fish: pd.DataFrame) -> list[str]:
+    """The columns with too many values for a rate to be reported at each."""
+    numeric = (name for name in map(str, fish) if not formula.is_categorical(name, fish))
+    return [name for name in numeric if fish[name].nunique() > _MOST_LEVELS]
+
+
+def typical_fish(
+    fish: pd.DataFrame, sizes: Array, at_mean: Sequence[str]
+) -> tuple[Any, pd.DataFrame]:
+    """As `cells_of` over the other columns, with those in ``at_mean`` averaged over all fish."""
+    index, cells = cells_of(fish, [name for name in map(str, fish) if name not in at_mean])
+    means = {name: np.average(fish[name], weights=sizes) for name in at_mean}
+    return index, cells.assign(**means)[list(fish)]
 
 
 def labels_of(cells: pd.DataFrame) -> list[list[str]]:

@@ -6,7 +6,6 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from markrecap import catalog
 from markrecap.core.arrays import Array, Data, take
@@ -14,6 +13,7 @@ from markrecap.core.batch import Batch, Status
 from markrecap.core.checks import checked, checked_level, checked_whole
 from markrecap.core.errors import InputError, NotEstimableError, choose
 from markrecap.core.result import Result
+from markrecap.core.special import critical_z
 from markrecap.design.cases import Case, checked_mapping, prepare, scenario_of
 
 Method: TypeAlias = Literal["expected", "simulation"]
@@ -175,7 +175,7 @@ def as_rates(truth: Truth) -> dict[str, Any]:
 
 
 def normal_multiplier(level: float) -> float:
-    return float(ndtri((1 + checked_level(level)) / 2))
+    return critical_z(checked_level(level))
 
 
 def precision_figures(estimate: Any, se: Any, level: float) -> dict[str, Any]:

@@ -10,19 +10,16 @@ import pandas as pd
 
 from markrecap.core.arrays import Array, Data
 from markrecap.core.derived import Derived, Quantity
-from markrecap.core.errors import InputError
 from markrecap.core.formulas import label
 from markrecap.core.intervals import Request, link_limits
 from markrecap.core.likelihood import Maximum
 from markrecap.core.predictors import Combination
-from markrecap.core.subgroups import group_codes, named
-from markrecap.io.tables import is_path, read_table, with_numbers
+from markrecap.core.subgroups import held_at_mean, named, typical_fish
+from markrecap.io.tables import read_new_data
 from markrecap.survival.cjs_data import Kinds
 from markrecap.survival.cjs_model import CormackJollySeber
 from markrecap.survival.cjs_rates import Constant, Rate
 
-# A numeric covariate with more values than this is reported at its mean.
-_MOST_LEVELS = 10
 # A rate this close to 0 or 1 has a coefficient on its way to infinity.
 _EXTREME = 1e-5
 _BLOCK = 100
@@ -97,18 +94,14 @@ class Reporter:
         return self.greatest_phi if rate is self.model.phi and not rate.saturated else 1.0
 
     def at_mean(self, rate: Rate) -> list[str]:
-        fish = self.kinds.fish
-        numeric = (v for v in rate.fish_variables if not rate.formula.is_categorical(v, fish))
-        return [v for v in numeric if fish[v].nunique() > _MOST_LEVELS]
+        return held_at_mean(rate.formula, self.kinds.fish[rate.fish_variables])
 
     def _typical(self, rate: Rate, at_mean: Sequence[str]) -> tuple[pd.DataFrame, Any]:
         """A fish for each combination of levels, and the intervals in which such fish are free."""
-        fish = self.kinds.fish
-        codes = group_codes(fish, [v for v in rate.fish_variables if v not in at_mean])
-        typical = fish[rate.fish_variables].iloc[np.unique(codes, return_index=True)[1]]
-        means = {v: np.average(fish[v], weights=self.kinds.sizes) for v in at_mean}
+        fish = self.kinds.fish[rate.fish_variables]
+        codes, typical = typical_fish(fish, self.kinds.sizes, at_mean)
         free = np.column_stack([np.bincount(codes, column) for column in rate.free.T]) > 0
-        return typical.assign(**means).reset_index(drop=True), free
+        return typical, free
 
     def _cells(self, rate: Rate, fish: pd.DataFrame) -> Iterator[tuple[int, int, str, Any]]:
         """Each fish and interval, with the stem of the rate's name and its source."""
@@ -188,7 +181,7 @@ class Reporter:
             fish = (
                 self._typical(rate, self.at_mean(rate))[0]
                 if new_data is None
-                else _new_fish(new_data, rate)
+                else read_new_data(new_data, rate.fish_variables)
             )
             cells = list(self._cells(rate, fish))
             for start in range(0, len(cells), _BLOCK):
@@ -214,14 +207,3 @@ def _name(stem: str, variables: Sequence[str], cell: dict[Any, Any]) -> str:
     labels = [label(cell["time"][0])] if timed else []
     labels += [f"{v}={label(cell[v][0])}" for v in variables if v not in timed]
     return named(stem, labels)
-
-
-def _new_fish(new_data: Any, rate: Rate) -> pd.DataFrame:
-    fish = read_table(new_data)
-    fish = with_numbers(fish) if is_path(new_data) else fish
-    for name in rate.fish_variables:
-        if name not in fish or fish[name].isna().any():
-            raise InputError(f"new_data needs a value of {name} in every row.")
-    if fish.empty:
-        raise InputError("new_data has no rows.")
-    return fish.reset_index(drop=True)
