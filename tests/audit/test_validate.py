@@ -57,6 +57,8 @@ def test_live_r_agrees(command):
     status, out, _ = command("validate", "--require-r")
     assert status == 0, out
     assert ", run live" in out
+    agreed = {line.partition(":")[0] for line in out.splitlines() if line.endswith("agrees")}
+    assert agreed == {name for name in mr.estimators() if not name.startswith("design.")}
 
 
 def test_perturbed_estimators_fail(command, without_r, monkeypatch):
